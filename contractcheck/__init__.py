@@ -1,0 +1,1 @@
+"""Verify assume/guarantee contracts of linear control systems."""

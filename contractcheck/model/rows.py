@@ -1,0 +1,111 @@
+"""Linear inequalities on signals, each with its own depth and first time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from contractcheck.errors import NOWHERE, Location
+from contractcheck.model.arrays import Ints, Matrix, Vector
+
+_TERMS_SHOWN = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Row i says Σ matrix[i, lag·width + s]·z_s(k − lag) ≤ bound[i], at every k ≥ first[i].
+
+    k is the time of the row's newest sample: a row that has any entry has one at lag 0, and `first` is at least its
+    largest lag.
+    """
+
+    width: int
+    matrix: Matrix
+    bound: Vector
+    first: Ints
+    names: tuple[str, ...]
+    locations: tuple[Location, ...]
+
+    @staticmethod
+    def from_block(
+        matrices: Sequence[Matrix], bound: Vector, names: Sequence[str], location: Location = NOWHERE
+    ) -> Rows:
+        """The paper's form: Σ matrices[r]·z(k − m + r) ≤ bound for k ≥ m. Trailing zeros of a row do not count."""
+        count, width = matrices[0].shape
+        stacked = Matrix.stack(matrices, width)
+        position, row = np.divmod(stacked.row, max(count, 1))
+        first = np.zeros(count, dtype=np.intp)
+        np.maximum.at(first, row, position)
+        lag = first[row] - position
+        shape = (count, (int(lag.max(initial=0)) + 1) * width)
+        matrix = Matrix.from_entries(shape, row, lag * width + stacked.col, stacked.data, stacked.exact)
+        return Rows(width, matrix, bound, first, tuple(names), (location,) * count)
+
+    @staticmethod
+    def join(width: int, parts: Sequence[Rows]) -> Rows:
+        return Rows(
+            width,
+            Matrix.stack([part.matrix for part in parts], max((p.matrix.shape[1] for p in parts), default=width)),
+            Vector.join([part.bound for part in parts]),
+            np.concatenate([np.zeros(0, dtype=np.intp), *(part.first for part in parts)]),
+            tuple(name for part in parts for name in part.names),
+            tuple(location for part in parts for location in part.locations),
+        )
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def take(self, index: Ints) -> Rows:
+        return Rows(
+            self.width,
+            self.matrix.take(index),
+            self.bound.take(index),
+            self.first[index],
+            tuple(self.names[i] for i in index.tolist()),
+            tuple(self.locations[i] for i in index.tolist()),
+        )
+
+    @cached_property
+    def lag(self) -> Ints:
+        """The lag of each entry of `matrix`."""
+        return self.matrix.col // max(self.width, 1)
+
+    @cached_property
+    def signal(self) -> Ints:
+        """The signal of each entry of `matrix`."""
+        return self.matrix.col % max(self.width, 1)
+
+    @cached_property
+    def depth(self) -> Ints:
+        """Each row's largest lag."""
+        depth = np.zeros(len(self), dtype=np.intp)
+        np.maximum.at(depth, self.matrix.row, self.lag)
+        return depth
+
+    @property
+    def memory(self) -> int:
+        """The paper's depth m: the latest first time."""
+        return int(self.first.max(initial=0))
+
+    def at_lag(self, lag: int) -> Matrix:
+        """The coefficients of z(k − lag)."""
+        return self.matrix.columns(lag * self.width, (lag + 1) * self.width)
+
+    def text(self, index: int, signals: Sequence[str]) -> str:
+        """Row `index` written with `<=`, long sums cut short."""
+        start, stop = self.matrix.starts[index : index + 2].tolist()
+        shown = slice(start, min(stop, start + _TERMS_SHOWN))
+        timed = self.first[index] > 0
+        text = ""
+        for lag, signal, value in zip(
+            self.lag[shown].tolist(), self.signal[shown].tolist(), self.matrix.data[shown].tolist(), strict=True
+        ):
+            sample = signals[signal] + (f"[k-{lag}]" if lag else "[k]" if timed else "")
+            term = sample if abs(value) == 1 else f"{abs(value):.12g}*{sample}"
+            text += (" - " if value < 0 else " + ") + term if text else ("-" if value < 0 else "") + term
+        if stop > shown.stop:
+            text += f" + ({stop - shown.stop} more terms)"
+        return f"{text or 0} <= {self.bound.values[index] + 0.0:.12g}"

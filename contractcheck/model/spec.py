@@ -1,0 +1,78 @@
+"""What a spec file describes: a system with its contract, a bare contract, or a network of parts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from contractcheck.errors import NOWHERE, Diagnostic, Location
+from contractcheck.model.arrays import Matrix, Vector
+from contractcheck.model.rows import Rows
+from contractcheck.model.sets import ConvexSet
+from contractcheck.options import Options
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class System:
+    """x(k+1) = A x + B d + w + E ω and y = C x + D d + v + F ζ, in discrete time. Absent parts are zero or empty."""
+
+    states: tuple[str, ...]
+    A: Matrix
+    B: Matrix
+    C: Matrix
+    D: Matrix
+    E: Matrix
+    F: Matrix
+    w: Vector
+    v: Vector
+    process_noise: ConvexSet
+    measurement_noise: ConvexSet
+    initial: ConvexSet
+    """Over x(0), or a `Polytope` over [x(0); d(0)]. It holds no `Ellipsoid`."""
+    initial_location: Location = NOWHERE
+    dt: float | None = None
+    """The sampling period, where the matrices came from `discretize`."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Contract:
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    assumptions: Rows
+    """Over the inputs."""
+    guarantees: Rows
+    """Over the inputs, then the outputs."""
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        return self.inputs + self.outputs
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Component:
+    """One part of a network."""
+
+    name: str
+    contract: Contract
+    """With the network's signal names."""
+    strictly_causal: bool
+    spec: Spec | None = None
+    """The file it came from, under that file's own signal names. Parts that use one file share one object."""
+    location: Location = NOWHERE
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Spec:
+    """A contract and what should meet it: a `system`, a network of `components`, or neither for a bare contract."""
+
+    name: str
+    contract: Contract
+    """In a network, its outputs are those of all the components, in order."""
+    system: System | None = None
+    components: tuple[Component, ...] = ()
+    description: str = ""
+    path: str | None = None
+    options: Options = field(default_factory=Options)
+    expect: str | None = None
+    warnings: tuple[Diagnostic, ...] = ()
+    rounded: tuple[str, ...] = ()
+    """Why some numbers are computed floats and not exact: "discretize", or functions such as "sqrt"."""

@@ -1,0 +1,178 @@
+"""What a verification found. Values are in the spec's units, as left side minus bound: negative is safe."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import TYPE_CHECKING
+
+from contractcheck.errors import Diagnostic
+
+if TYPE_CHECKING:
+    from contractcheck.model.arrays import Floats
+
+
+class Verdict(StrEnum):
+    VERIFIED = "verified"
+    VIOLATED = "violated"
+    UNKNOWN = "unknown"
+    ERROR = "error"
+
+
+class Argument(StrEnum):
+    """How a row was proved."""
+
+    PAPER = "paper"
+    """The paper's induction, on the noise-free system with bounds tightened by τ^ε."""
+    REACH = "reach"
+    """Every time up to a horizon, and a bound on the reachable states for all later ones."""
+    INDUCTION = "induction"
+    """Induction with the noise, if any, as variables of the linear programs."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Proof:
+    argument: Argument
+    window: int
+    """θ_base covers the times before this one, θ_step all the others. For an induction it is ι + 1."""
+    exact: bool = False
+    """The step had no slack and was confirmed in rational arithmetic."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Theta:
+    """The paper's θ_{n,ℓ}: the row at time n + 1, from a history of ℓ steps. n = ℓ is a base case.
+
+    As in the paper's two-vehicle study, the base cases of a row of depth 0 are numbered by their own time.
+    """
+
+    n: int
+    history: int
+    value: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class TauParts:
+    """τ^ε = measurement + early + series + tail: the paper's τ^R, τ^{P,e}, Σ τ^{P,m} and a bound on the rest."""
+
+    measurement: float
+    early: float
+    series: float
+    tail: float
+    terms: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bracket:
+    """A row's true worst case over all time: a run reaches `lower`, and `upper` is proved."""
+
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class RowResult:
+    """The outcome for one row. What was not computed is None."""
+
+    name: str
+    inequality: str
+    """The row itself, written with `<=`; the rows of one `abs` or `==` share a name."""
+    verdict: Verdict
+    proof: Proof | None = None
+    tau: float | None = None
+    tau_parts: TauParts | None = None
+    n_epsilon: int | None = None
+    theta_base: float | None = None
+    theta_step: float | None = None
+    bounded: bool = False
+    """A θ here is only an upper bound, from a combination of other rows."""
+    thetas: tuple[Theta, ...] = ()
+    worst_case: Bracket | None = None
+    violated_at: int | None = None
+    safe_until: int | None = None
+    """For a row that is not verified: no run breaks it at this time or before."""
+    reason: str | None = None
+    """For an unknown row: why."""
+    advice: str | None = None
+    """For an unknown row: what to try."""
+    component: str | None = None
+    """In a network or a refinement: whose row this is, where it is not the whole's."""
+    role: str = "guarantee"
+    """In a network or a refinement it may also be "assumption" or "initial"."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Counterexample:
+    """A run that breaks a row. Each array has one row per time 0..`time`; the last process noise has no effect."""
+
+    guarantee: str
+    row: int
+    """The broken row's index in `Result.guarantees`."""
+    time: int
+    excess: float
+    """By how much it is broken."""
+    states: Floats
+    inputs: Floats
+    outputs: Floats
+    process_noise: Floats
+    measurement_noise: Floats
+    state_names: tuple[str, ...]
+    input_names: tuple[str, ...]
+    output_names: tuple[str, ...]
+    involved: tuple[str, ...]
+    """The signals in the broken row."""
+    continuation: str
+    """Why the input can go on for ever within the assumptions."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """The problem's sizes and the settings in force."""
+
+    states: int
+    inputs: int
+    outputs: int
+    assumptions: int
+    guarantees: int
+    depth: int
+    method: str
+    components: int = 0
+    observability_index: int | None = None
+    iota: int | None = None
+    epsilon: float | None = None
+    spectral_radius: float | None = None
+    dt: float | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    name: str
+    verdict: Verdict
+    spec: str | None = None
+    """The spec's path."""
+    guarantees: tuple[RowResult, ...] = ()
+    counterexample: Counterexample | None = None
+    """The earliest over all rows."""
+    summary: Summary | None = None
+    warnings: tuple[str, ...] = ()
+    errors: tuple[Diagnostic, ...] = ()
+    expect: str | None = None
+    seconds: float = 0.0
+    interrupted: bool = False
+    """Ctrl-C ended the work; what was decided by then stands."""
+
+    @property
+    def theta_base(self) -> float | None:
+        return max((row.theta_base for row in self.guarantees if row.theta_base is not None), default=None)
+
+    @property
+    def theta_step(self) -> float | None:
+        return max((row.theta_step for row in self.guarantees if row.theta_step is not None), default=None)
+
+
+def overall(rows: tuple[RowResult, ...]) -> Verdict:
+    """One violated row breaks the contract; it is verified only if every row is."""
+    verdicts = {row.verdict for row in rows}
+    if Verdict.VIOLATED in verdicts:
+        return Verdict.VIOLATED
+    return Verdict.VERIFIED if verdicts == {Verdict.VERIFIED} else Verdict.UNKNOWN
