@@ -1,0 +1,6 @@
+"""`python -m contractcheck`."""
+
+from contractcheck.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="contractcheck")

@@ -1,0 +1,1 @@
+"""Many verifications: finding specs, sweeping parameters, and running jobs here or on a cluster."""

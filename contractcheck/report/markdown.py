@@ -1,0 +1,143 @@
+"""GitHub-flavoured Markdown, for a job summary or a merge request.
+
+Users' text stands in code spans, where nothing is markup, a link or a mention.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+from contractcheck.batch.outcome import Batch, Outcome
+from contractcheck.batch.sweep import flips, sweeps_in
+from contractcheck.errors import Diagnostic
+from contractcheck.report import wording
+from contractcheck.report.runs import decisive_steps
+from contractcheck.report.text import number, printable
+from contractcheck.result import Result
+
+_SPECS_IN_DETAIL = 50
+"""GitHub drops a job summary that is larger than 1 MiB."""
+_REASONS_SHOWN = 10
+
+
+def markdown_report(batch: Batch, all_rows: bool = False) -> str:
+    return "\n\n".join(_blocks(batch, all_rows)) + "\n"
+
+
+def _blocks(batch: Batch, all_rows: bool) -> Iterator[str]:
+    outcomes = batch.outcomes
+    yield "## contractcheck"
+    if batch.errors:
+        yield _diagnostics(batch.errors)
+    if len(outcomes) > 1:
+        yield f"**{wording.totals(batch)}.**" + (" Interrupted." if batch.interrupted else "")
+        yield _table(["spec", "verdict", "θ base", "θ step"], "<<>>", map(_summary_line, outcomes))
+    for sweep in sweeps_in(outcomes):
+        if found := flips(sweep):
+            yield f"The verdict of {_code(sweep[0].result.spec or '')} flips:"
+            yield "\n".join(f"- {_code(wording.flip_text(flip))}" for flip in found)
+    if batch.skipped:
+        yield "Skipped, as they are not specs: " + ", ".join(map(_code, batch.skipped))
+    wanted = [outcome for outcome in outcomes if len(outcomes) == 1 or _needs_details(outcome)]
+    shown = wanted if all_rows else wanted[:_SPECS_IN_DETAIL]
+    detailed = set(shown)
+    notes = [
+        f"- {_code(wording.title(outcome))}: {note}"
+        for outcome in outcomes
+        if outcome not in detailed
+        for note in _notes(outcome)
+    ]
+    if notes:
+        yield "\n".join(notes)
+    for outcome in shown:
+        yield from _details(outcome, all_rows)
+    if len(shown) < len(wanted):
+        yield f"`--all` shows the details of {len(wanted) - len(shown):,} more."
+
+
+def _needs_details(outcome: Outcome) -> bool:
+    """In a sweep a violation is an answer, and its line says enough."""
+    result = outcome.result
+    if result.interrupted and not result.guarantees:
+        return False
+    if outcome.point:
+        return not outcome.decided
+    return not outcome.passed or any(row.worst_case is not None for row in result.guarantees)
+
+
+def _summary_line(outcome: Outcome) -> list[str]:
+    word, result = wording.verdict_word(outcome), outcome.result
+    verdict = word if outcome.passed else f"**{word}**"
+    return [_code(wording.title(outcome)), verdict, number(result.theta_base), number(result.theta_step)]
+
+
+def _notes(outcome: Outcome) -> list[str]:
+    notes = [("Warning", warning) for warning in outcome.result.warnings] + wording.attachments(outcome)
+    return [f"{heading}: {_code(text)}" for heading, text in notes]
+
+
+def _details(outcome: Outcome, all_rows: bool) -> Iterator[str]:
+    result = outcome.result
+    yield f"### {_code(wording.title(outcome))}"
+    yield f"**{wording.verdict_word(outcome).capitalize()}:** {wording.conclusion(outcome)}."
+    if result.errors:
+        yield _diagnostics(result.errors)
+    if result.summary is not None:
+        yield f"{wording.sizes(result.summary)}; {wording.settings(result.summary)}."
+    if result.guarantees:
+        yield from _rows(result, all_rows)
+    if (run := result.counterexample) is not None:
+        row, steps = result.guarantees[run.row], decisive_steps(run)
+        yield f"{_code(wording.row_name(row))}, that is {_code(row.inequality)}, is {wording.breach(result, run)}:"
+        lines = ([_code(name), *rest] for name, *rest in steps.lines)
+        yield _table(steps.header, "<<" + ">" * (len(steps.header) - 2), lines)
+    for labels, reasons in wording.unknown_groups(result)[: None if all_rows else _REASONS_SHOWN]:
+        more = f" and {len(labels) - 1:,} more" if len(labels) > 1 else ""
+        yield f"Not decided: {_code(labels[0])}{more}"
+        yield _fenced(reasons)
+    if notes := _notes(outcome):
+        yield "\n".join(f"- {note}" for note in notes)
+
+
+def _rows(result: Result, all_rows: bool) -> Iterator[str]:
+    rows = result.guarantees
+    labels, shown = wording.row_labels(rows), wording.rows_to_show(rows, all_rows)
+    tight = any(row.worst_case is not None for row in rows)
+    lines = []
+    for index in shown:
+        row = rows[index]
+        line = [_code(labels[index]), number(row.tau), *wording.thetas(row), str(row.verdict), wording.grounds(row)]
+        lines.append(line + list(wording.worst_case(row)) * tight)
+    header = ["guarantee", "τ^ε", "θ base", "θ step", "verdict", "how"] + ["worst reached", "worst proved"] * tight
+    yield _table(header, "<>>><<" + ">>" * tight, lines)
+    if hidden := wording.hidden_rows(rows, shown):
+        yield hidden
+    if any(rows[index].bounded for index in shown):
+        yield wording.BOUNDED_NOTE
+
+
+def _diagnostics(errors: Sequence[Diagnostic]) -> str:
+    return _fenced([line for e in errors for line in (*str(e).split("\n"), *wording.excerpt(e, printable, 100))])
+
+
+def _table(header: Sequence[str], align: str, lines: Iterable[Sequence[str]]) -> str:
+    rule = ["---:" if side == ">" else "---" for side in align]
+    return "\n".join("| " + " | ".join(c.replace("|", "\\|") for c in line) + " |" for line in (header, rule, *lines))
+
+
+def _ticks(text: str, least: int) -> str:
+    """More backticks than the text has in a row."""
+    return "`" * max([least, *(len(run) + 1 for run in re.findall("`+", text))])
+
+
+def _code(text: str) -> str:
+    text = printable(text) or " "
+    ticks = _ticks(text, 1)
+    return f"{ticks} {text} {ticks}" if text.strip("` ") != text else ticks + text + ticks
+
+
+def _fenced(lines: Sequence[str]) -> str:
+    text = "\n".join(map(printable, lines))
+    fence = _ticks(text, 3)
+    return f"{fence}text\n{text}\n{fence}"

@@ -1,0 +1,118 @@
+"""A run's signals under the user's names: all of them as CSV, or the decisive steps for a table."""
+
+from __future__ import annotations
+
+import csv
+import io
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
+
+from contractcheck.report.text import counted, number, printable
+
+if TYPE_CHECKING:
+    from contractcheck.model.arrays import Floats
+    from contractcheck.result import Counterexample
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_SIGNALS_SHOWN = 12
+_NOISE_SYMBOLS = {"process_noise": "ω", "measurement_noise": "ζ"}
+
+
+class NamedRun(Protocol):
+    """A counterexample or a simulation. Each array has one row per time."""
+
+    @property
+    def states(self) -> Floats: ...
+    @property
+    def inputs(self) -> Floats: ...
+    @property
+    def outputs(self) -> Floats: ...
+    @property
+    def process_noise(self) -> Floats: ...
+    @property
+    def measurement_noise(self) -> Floats: ...
+    @property
+    def state_names(self) -> tuple[str, ...]: ...
+    @property
+    def input_names(self) -> tuple[str, ...]: ...
+    @property
+    def output_names(self) -> tuple[str, ...]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    column: str
+    """Its heading in a CSV file. Brackets keep ours apart from any name in a spec."""
+    label: str
+    kind: str
+    values: Floats
+
+
+def signals_of(run: NamedRun) -> list[Signal]:
+    """Inputs, outputs, noise, then the states that are not outputs too."""
+    named = {
+        name: Signal(name, name, kind, values[:, index])
+        for kind, names, values in (("input", run.input_names, run.inputs), ("output", run.output_names, run.outputs))
+        for index, name in enumerate(names)
+    }
+    signals = list(named.values())
+    for kind, noise in (("process_noise", run.process_noise), ("measurement_noise", run.measurement_noise)):
+        for index in range(noise.shape[1] if noise.ndim == 2 else 0):
+            label = f"{_NOISE_SYMBOLS[kind]}{index + 1}"
+            signals.append(Signal(f"{kind}[{index + 1}]", label, kind.replace("_", " "), noise[:, index]))
+    for index, name in enumerate(run.state_names):
+        values = run.states[:, index]
+        if name not in named:
+            signals.append(Signal(name, name, "state", values))
+        elif (named[name].values != values).any():
+            signals.append(Signal(f"state[{name}]", f"state[{name}]", "state", values))
+    return signals
+
+
+def by_relevance(run: NamedRun, involved: tuple[str, ...]) -> list[Signal]:
+    """The signals of the broken row first, then those that move; among many, the constant zeros come last."""
+    return sorted(signals_of(run), key=lambda signal: (signal.column not in involved, not signal.values.any()))
+
+
+def as_cell(text: str) -> str:
+    """Text that a spreadsheet will not take for a formula."""
+    text = printable(text)
+    return "'" + text if text.lstrip().startswith(_FORMULA_STARTS) else text
+
+
+def run_csv(run: NamedRun, dt: float | None = None, extra: dict[str, Floats] | None = None) -> str:
+    """One line per time, each number with all its digits so that the run replays exactly. NaN is an empty cell."""
+    columns = {signal.column: signal.values for signal in signals_of(run)} | (extra or {})
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["k", *(["time[s]"] if dt else []), *map(as_cell, columns)])
+    for step, row in enumerate(zip(*(values.tolist() for values in columns.values()), strict=True)):
+        time = [f"{step * dt:.12g}"] if dt else []
+        writer.writerow([step, *time, *(value + 0.0 if value == value else "" for value in row)])
+    return text.getvalue()
+
+
+@dataclass(frozen=True)
+class Steps:
+    """A small table with a line per signal and a column per time."""
+
+    header: list[str]
+    lines: list[list[str]]
+    note: str | None
+
+
+def decisive_steps(run: Counterexample, times: int = 5) -> Steps:
+    """The start and the last steps, `times` in all, of the signals that matter most."""
+    last = range(max(run.time - times + 2, 1), run.time + 1)
+    steps: list[int | None] = [0, *([None] if last and last[0] > 1 else []), *last]
+    signals = by_relevance(run, run.involved)
+    shown = signals[:_SIGNALS_SHOWN]
+    lines = [
+        [signal.label, signal.kind, *("…" if step is None else number(signal.values[step], 6) for step in steps)]
+        for signal in shown
+    ]
+    note = None
+    if len(shown) < len(signals) or None in steps:
+        whole = f"{counted(run.time + 1, 'step')} of {counted(len(signals), 'signal')}"
+        note = f"--trace FILE.csv saves all {whole}."
+    return Steps(["signal", "", *("…" if step is None else f"k = {step}" for step in steps)], lines, note)

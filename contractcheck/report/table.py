@@ -1,0 +1,171 @@
+"""The terminal report: one spec in full, or a line per spec and then what did not pass."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from contractcheck.batch.outcome import Batch, Outcome
+from contractcheck.batch.sweep import axes_of, flips, sweeps_in
+from contractcheck.report import wording
+from contractcheck.report.details import EXIT_STYLES, VERDICT_STYLES, Detail, show_errors, show_outcome, show_unknown
+from contractcheck.report.screen import Piece, Screen
+from contractcheck.report.text import counted, number
+from contractcheck.result import Verdict
+
+_MARKS = {Verdict.VERIFIED: "+", Verdict.VIOLATED: "X", Verdict.UNKNOWN: "?", Verdict.ERROR: "!"}
+_POINTS_LISTED = 200
+_FLIPS_LISTED = 20
+
+
+def table_report(batch: Batch, screen: Screen, detail: Detail) -> str:
+    sweeps = sweeps_in(batch.outcomes)
+    alone = len(batch.outcomes) == 1 and not sweeps
+    if alone:
+        _show_skipped(screen, batch)
+        show_outcome(screen, batch.outcomes[0], detail)
+    else:
+        for sweep in sweeps:
+            _show_sweep(screen, sweep, detail)
+        if batch.outcomes and not sweeps:
+            _show_specs(screen, batch.outcomes, detail)
+        _show_skipped(screen, batch)
+    for error in batch.errors:
+        screen.gap()
+        screen.diagnostic(error)
+    if batch.outcomes and not alone:
+        screen.gap()
+        if batch.plot:
+            screen.line(f"Plot: {batch.plot}")
+        if batch.interrupted:
+            screen.line(("Interrupted: what had not finished counts as unknown.", "yellow"))
+        screen.paragraph(wording.totals(batch) + ".", f"bold {EXIT_STYLES[batch.exit_code]}")
+    return str(screen)
+
+
+def _show_skipped(screen: Screen, batch: Batch) -> None:
+    screen.gap()
+    for path in batch.skipped:
+        screen.line((f"note: skipped {path}, which is not a spec", "dim"))
+    screen.gap()
+
+
+def _show_specs(screen: Screen, outcomes: Sequence[Outcome], detail: Detail) -> None:
+    """Plain lines, not a table: a path is never folded."""
+    words = [wording.verdict_word(outcome) for outcome in outcomes]
+    width = max(map(len, words))
+    base, step = screen.clean("θ base"), screen.clean("θ step")
+    screen.line((f"{'verdict':<{width}}  {base:>10}  {step:>10}  spec", "bold"))
+    for word, outcome in zip(words, outcomes, strict=True):
+        result = outcome.result
+        thetas = f"  {number(result.theta_base):>10}  {number(result.theta_step):>10}  "
+        screen.line((f"{word:<{width}}", EXIT_STYLES[outcome.exit_code]), thetas, wording.title(outcome))
+    in_full = [outcome for outcome in outcomes if _deserves_details(outcome, detail)]
+    screen.gap()
+    _show_notes(screen, [outcome for outcome in outcomes if not _deserves_details(outcome, detail)])
+    for outcome in in_full:
+        screen.gap()
+        screen.line(("=" * min(screen.width, 80), "dim"))
+        show_outcome(screen, outcome, detail)
+
+
+def _deserves_details(outcome: Outcome, detail: Detail) -> bool:
+    result = outcome.result
+    if result.interrupted and not result.guarantees:
+        return False
+    return detail.verbose or not outcome.passed or any(row.worst_case is not None for row in result.guarantees)
+
+
+def _show_notes(screen: Screen, outcomes: Sequence[Outcome]) -> None:
+    """The warnings and files of outcomes that are not shown in full."""
+    warnings: dict[str, None] = {}
+    for outcome in outcomes:
+        spec = outcome.result.spec or outcome.result.name
+        warnings |= {text if text.startswith(spec) else f"{spec}: {text}": None for text in outcome.result.warnings}
+    for warning in warnings:
+        screen.paragraph(warning, lead=("warning: ", "yellow"))
+    for outcome in outcomes:
+        for heading, text in wording.attachments(outcome):
+            if heading != "No trace" and outcome.decided:
+                screen.paragraph(text, lead=f"{heading} for {wording.title(outcome)}: ")
+
+
+def _show_sweep(screen: Screen, sweep: Sequence[Outcome], detail: Detail) -> None:
+    screen.gap()
+    screen.line((sweep[0].result.spec or sweep[0].result.name, "bold"))
+    screen.gap()
+    is_map = len(sweep[0].point) == 2 and _show_map(screen, sweep)
+    if detail.all_rows or (not is_map and len(sweep) <= _POINTS_LISTED):
+        _show_points(screen, sweep)
+    else:
+        screen.paragraph(f"--all lists all {counted(len(sweep), 'point')}.", "dim")
+    _show_flips(screen, sweep, detail)
+    screen.gap()
+    if detail.verbose:
+        for outcome in sweep:
+            screen.gap()
+            show_outcome(screen, outcome, detail)
+        return
+    _show_notes(screen, sweep)
+    _show_troubles(screen, sweep, detail)
+
+
+def _show_points(screen: Screen, sweep: Sequence[Outcome]) -> None:
+    names = [name for name, _ in sweep[0].point]
+    tight = any(row.worst_case is not None for outcome in sweep for row in outcome.result.guarantees)
+    lines: list[list[Piece]] = []
+    for outcome in sweep:
+        result = outcome.result
+        line: list[Piece] = [value for _, value in outcome.point]
+        line += [number(result.theta_base), number(result.theta_step)]
+        if tight:
+            line.append(number(max((r.worst_case.upper for r in result.guarantees if r.worst_case), default=None)))
+        run = result.counterexample
+        line += [(wording.verdict_word(outcome), VERDICT_STYLES[result.verdict]), f"at k = {run.time}" if run else ""]
+        lines.append(line)
+    header = [*names, "θ base", "θ step", *["worst case"] * tight, "verdict", ""]
+    screen.gap()
+    screen.table(header, lines, "<" * len(names) + ">" * (2 + tight) + "<<")
+
+
+def _show_map(screen: Screen, sweep: Sequence[Outcome]) -> bool:
+    """A grid of two parameters as one mark per point, if it fits."""
+    down, across = axes_of(sweep)
+    labels = [screen.clean(f"{down.name}={value}") for value in down.values]
+    margin, count = max(map(len, labels)) + 2, len(across.values)
+    if margin + count > screen.width:
+        return False
+    cell = 2 if margin + 2 * count <= screen.width else 1
+    screen.line(" " * margin, (f"{across.name} from {across.values[0]} to {across.values[-1]}", "bold"))
+    for index, label in enumerate(labels):
+        verdicts = (outcome.result.verdict for outcome in sweep[index * count : (index + 1) * count])
+        screen.line(label.ljust(margin), *((_MARKS[v].ljust(cell), VERDICT_STYLES[v]) for v in verdicts))
+    screen.gap()
+    screen.line(("   ".join(f"{mark} {verdict}" for verdict, mark in _MARKS.items()), "dim"))
+    return True
+
+
+def _show_flips(screen: Screen, sweep: Sequence[Outcome], detail: Detail) -> None:
+    found = flips(sweep)
+    screen.gap()
+    screen.line(("The verdict flips:" if found else "The verdict is the same at every point.", "bold"))
+    shown = found if detail.all_rows else found[:_FLIPS_LISTED]
+    for flip in shown:
+        screen.paragraph(wording.flip_text(flip), indent=2)
+    if len(shown) < len(found):
+        screen.line((f"  and {len(found) - len(shown):,} more; --all shows all", "dim"))
+
+
+def _show_troubles(screen: Screen, sweep: Sequence[Outcome], detail: Detail) -> None:
+    """Each error and each reason for `unknown` once, at the first point that has it."""
+    troubles: dict[object, list[Outcome]] = {}
+    for outcome in sweep:
+        result = outcome.result
+        if not outcome.decided and (result.errors or result.guarantees):
+            cause = result.errors or frozenset(row.reason for row in result.guarantees)
+            troubles.setdefault(cause, []).append(outcome)
+    for first, *others in troubles.values():
+        screen.gap()
+        more = f" and {counted(len(others), 'more point')}" if others else ""
+        screen.line((f"At {wording.point_text(first.point)}{more}:", "bold"))
+        show_errors(screen, first, detail)
+        show_unknown(screen, first.result, detail)
