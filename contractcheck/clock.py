@@ -1,0 +1,47 @@
+"""The deadline, the progress line and the effort spent on one verification."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from collections.abc import Callable
+
+
+class OutOfTime(Exception):
+    """The deadline has passed, or the work was cancelled."""
+
+
+class Clock:
+    """Effort is counted from sizes and iteration counts, in nominal seconds, so that limits on it are repeatable."""
+
+    def __init__(
+        self, timeout: float = math.inf, progress: Callable[[str], None] | None = None, threads: int = 1
+    ) -> None:
+        self.threads = threads
+        self._deadline = time.monotonic() + timeout
+        self._progress = progress
+        self._microseconds = 0
+        self._lock = threading.Lock()
+
+    @property
+    def remaining(self) -> float:
+        return self._deadline - time.monotonic()
+
+    @property
+    def effort(self) -> float:
+        return self._microseconds / 1e6
+
+    def spend(self, effort: float = 0.0) -> None:
+        """Count `effort`, and raise `OutOfTime` once the deadline has passed."""
+        with self._lock:
+            self._microseconds += int(effort * 1e6)
+        if self.remaining <= 0:
+            raise OutOfTime
+
+    def cancel(self) -> None:
+        self._deadline = -math.inf
+
+    def report(self, activity: str) -> None:
+        if self._progress is not None:
+            self._progress(activity)

@@ -1,0 +1,1 @@
+"""Deciding whether a system meets its contract. Returns results and prints nothing."""

@@ -1,0 +1,33 @@
+"""Where floating point ends: the few thresholds that the engine's decisions rest on, all relative."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from contractcheck.lp import ROUNDING
+from contractcheck.model.arrays import Floats
+
+UNIT_ROUNDOFF = 2.0**-53
+
+TOUCH = 2.0**-49
+"""At one of the first times, a row that misses by no more than this much of its scale only touches its bound."""
+
+BREACH = 1e-11
+"""A run must break a row by this much of its scale. It is ten times what the run's own constraints may miss by."""
+
+HUGE = 1e100
+"""Sums stop here, well before their squares overflow."""
+
+
+class NumericalTrouble(ArithmeticError):
+    """A linear program that had to be solved gave no answer that passed the check."""
+
+
+def snap(value: Floats, terms: Floats, level: float = ROUNDING) -> Floats:
+    """`value`, with zeros where it is only what rounding leaves of a sum whose terms' magnitudes add up to `terms`."""
+    return np.where(np.abs(value) <= level * terms, 0.0, value)
+
+
+def product(left: Floats, right: Floats) -> Floats:
+    """left @ right, snapped."""
+    return snap(left @ right, np.abs(left) @ np.abs(right))

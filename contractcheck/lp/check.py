@@ -1,0 +1,34 @@
+"""Checks of a solver's claims against the unscaled data."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from contractcheck.lp.program import ROUNDING, Polyhedron
+from contractcheck.model.arrays import Floats
+
+FEASIBILITY = 1e-12
+
+
+def proves_bound(polyhedron: Polyhedron, cost: Floats, multipliers: Floats, cost_error: Floats | float = 0.0) -> bool:
+    """Whether the multipliers add the rows up to `cost`, which makes multipliers·bound an upper bound.
+
+    Every variable is unbounded here, so each one's residual must be rounding beside that variable's own terms, or
+    within the stated error of its cost. A test against the largest term of all would miss a weak path from a free
+    input.
+    """
+    if not np.isfinite(multipliers).all() or (multipliers[~polyhedron.equal] < 0).any():
+        return False
+    columns = polyhedron.matrix.transposed
+    residual = np.abs(cost - columns @ multipliers)
+    terms = np.abs(cost) + columns.absolute @ np.abs(multipliers)
+    return bool((residual <= ROUNDING * terms + cost_error).all())
+
+
+def is_feasible(polyhedron: Polyhedron, point: Floats, typical: Floats) -> bool:
+    """Whether `point` meets every row. `typical` is each variable's usual size, for rows whose terms are all zero."""
+    bound = polyhedron.bound.values
+    excess = polyhedron.matrix @ point - bound
+    excess = np.where(polyhedron.equal, np.abs(excess), excess)
+    terms = polyhedron.matrix.absolute @ (np.abs(point) + 0.01 * typical) + np.abs(bound)
+    return bool((excess <= FEASIBILITY * terms).all())
