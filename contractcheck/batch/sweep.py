@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Context, Decimal, InvalidOperation
@@ -13,7 +12,6 @@ from contractcheck.batch.outcome import Outcome, Point
 MAX_POINTS = 100_000
 _MAX_EXPONENT = 300
 _DIGITS = 12
-_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^()]*\))")
 
 
 @dataclass(frozen=True)
@@ -31,10 +29,21 @@ class Axis:
             raise ValueError(f"write NAME=FIRST:LAST:COUNT or NAME=A,B,C, not {text!r}")
         if ":" in values:
             return Axis(name, _evenly_spaced(values))
-        listed = [value.strip() for value in _COMMA_OUTSIDE_BRACKETS.split(values)]
+        listed = [value.strip() for value in _items(values)]
         if not all(listed):
             raise ValueError(f"the list {values!r} has an empty value")
         return Axis(name, tuple(dict.fromkeys(listed)))
+
+
+def _items(text: str) -> list[str]:
+    """Split at the commas outside brackets."""
+    items: list[str] = []
+    for part in text.split(","):
+        if items and items[-1].count("(") > items[-1].count(")"):
+            items[-1] += "," + part
+        else:
+            items.append(part)
+    return items
 
 
 def _evenly_spaced(text: str) -> tuple[str, ...]:

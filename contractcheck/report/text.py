@@ -30,7 +30,8 @@ def rounded(value: float, *, up: bool, digits: int = 7) -> str:
     if not math.isfinite(value):
         return number(value)
     context = Context(prec=digits, rounding=ROUND_CEILING if up else ROUND_FLOOR)
-    return number(float(context.create_decimal(Decimal(repr(float(value))))), digits)
+    end = context.normalize(Decimal(repr(float(value) + 0.0)))
+    return f"{end:f}" if -5 < end.adjusted() < digits else f"{end:e}".replace("e+", "e")
 
 
 def duration(seconds: float) -> str:
