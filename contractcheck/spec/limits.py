@@ -1,0 +1,25 @@
+"""Sizes past which a spec is refused, set well above real use. docs/spec-format.md lists them."""
+
+SPEC_BYTES = 32 * 2**20
+DATA_BYTES = 256 * 2**20
+NESTING = 50
+"""Of YAML lists and mappings, of brackets in an expression, and of networks within networks."""
+ALIAS_VALUES = 5_000_000
+"""The values that all of a file's aliases may stand for."""
+STATES = 10_000
+DISCRETIZED_STATES = 5_000
+DIMENSION = 1_000_000
+"""The rows or columns of one matrix, and the rows of all inequalities together."""
+ENTRIES = 30_000_000
+"""The numbers that all of a spec's matrices and rows may store."""
+DEPTH = 1_000
+EXPONENT = 10_000
+DIGITS = 1_000
+"""Of one number as written."""
+EXACT_BITS = 200_000
+"""Of the numerator and denominator of a computed number."""
+EXPANDED_ROWS = 4_096
+"""The rows that the abs, max and min of one inequality may multiply out to."""
+EXPANDED_TERMS = 1_000_000
+ERRORS = 50
+"""Reading stops after this many."""

@@ -1,0 +1,223 @@
+"""A whole spec: its top-level keys, and the files that a network includes."""
+
+from __future__ import annotations
+
+import gc
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from contractcheck.errors import Diagnostic, Location, SpecError
+from contractcheck.model.spec import Component, Contract, Spec, System
+from contractcheck.options import METHODS, Options
+from contractcheck.spec import limits
+from contractcheck.spec.contracts import read_contract, read_signals
+from contractcheck.spec.files import DiskFiles, FileSource, decode, read_bytes
+from contractcheck.spec.network import read_network
+from contractcheck.spec.parameters import read_parameters, warn_of_unused
+from contractcheck.spec.reader import GiveUp, Reader, needed
+from contractcheck.spec.system import read_system
+from contractcheck.spec.tree import Document, Fields, Node, is_null, read_tree
+from contractcheck.spec.wording import closest
+
+VERSION = 1
+TOP_KEYS = (
+    *("system", "contract", "parameters", "components", "inputs", "outputs"),
+    *("name", "description", "version", "options", "expect"),
+)
+OPTION_KEYS = ("epsilon", "iota", "tolerance", "method", "timeout")
+VERDICTS = ("verified", "violated")
+_TELLING_KEYS = ("system", "contract", "components", "expect")
+"""Unlike `name` or `version`, these are rare in other YAML files."""
+_TELLING_TEXT = re.compile(r"""\b(?:guarantees|assumptions)["']?\s*:""")
+
+
+class NotASpec(SpecError):
+    """Valid YAML that is plainly meant for something else. A search through a folder skips it."""
+
+
+def _is_spec(root: Node) -> bool:
+    if not isinstance(root, Fields) or not root.keys:
+        return False
+    if any(key in root.keys for key in _TELLING_KEYS) or all(key in TOP_KEYS for key in root.keys):
+        return True
+    return any(closest(key, _TELLING_KEYS[:3], 0.8) for key in list(root.keys)[:100])
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The tree has no cycles, and scanning its millions of nodes again and again would double the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _option(reader: Reader, options: Options, key: str, node: Node) -> Options:
+    value: Any
+    if key == "method":
+        value = reader.choice(node, key, METHODS)
+    elif key == "iota":
+        value = reader.integer(node, key, 0, limits.DIMENSION)
+    else:
+        value = float(reader.number(node, key))
+    try:
+        return replace(options, **{key: value})
+    except ValueError as error:
+        raise reader.error(str(error), node) from None
+
+
+def _options(reader: Reader, node: Node | None) -> Options:
+    options = Options()
+    if node is not None and not is_null(node):
+        for key, value in reader.fields(node, "options", OPTION_KEYS).items():
+            options = reader.attempt(_option, reader, options, key, value) or options
+    return options
+
+
+def _failure(errors: Sequence[Diagnostic], path: str | None) -> SpecError:
+    """The file's own errors from top to bottom, then those in the files it names."""
+    first, *others = sorted(
+        errors, key=lambda error: (0, error.location.line or 0) if error.location.file == path else (1, 0)
+    )
+    if len(errors) >= limits.ERRORS:
+        others.append(Diagnostic(f"reading stopped after {len(errors)} errors", Location(path)))
+    return SpecError(first.message, first.location, tuple(others))
+
+
+class Loader:
+    """Loads one spec, and each file that it includes once."""
+
+    def __init__(self, files: FileSource) -> None:
+        self._files = files
+        self._loaded: dict[str, Spec | SpecError] = {}
+        self._open: dict[str, str] = {}
+
+    def load(self, path: str, blame: Location, overrides: Mapping[str, str | float]) -> Spec:
+        identity = self._files.identity(path)
+        if identity in self._open:
+            chain = list(self._open.values())[list(self._open).index(identity) :]
+            raise SpecError(f"a network cannot include itself: {' -> '.join([*chain, path])}", blame)
+        if len(self._open) >= limits.NESTING:
+            raise SpecError(f"networks are nested deeper than the limit of {limits.NESTING} levels", blame)
+        if identity not in self._loaded:
+            data = read_bytes(self._files, path, blame)
+            self._open[identity] = path
+            try:
+                _check_size(len(data), path)
+                self._loaded[identity] = self.parse(decode(data, path), path, Path(path), overrides)
+            except SpecError as error:
+                self._loaded[identity] = error
+            finally:
+                del self._open[identity]
+        found = self._loaded[identity]
+        if isinstance(found, SpecError):
+            raise found
+        return found
+
+    def parse(self, text: str, label: str, path: Path | None, overrides: Mapping[str, str | float]) -> Spec:
+        """`label` is the file's name in messages, and the spec's default name where it has no `path`."""
+        _check_size(len(text), label)
+        document = Document(text, label)
+        with _collector_paused():
+            roots, problems = read_tree(document)
+            if not any(map(_is_spec, roots)) and not _TELLING_TEXT.search(document.text):
+                found = "has no 'system', 'components' or 'contract'" if roots else "is empty"
+                raise NotASpec(f"this is not a spec: it {found}", Location(label))
+            if len(roots) != 1:
+                place = document.locate(roots[1]) if roots else Location(label)
+                raise SpecError(f"a file must hold one spec, but this has {len(roots)} YAML documents", place)
+            reader = Reader(document, self._files, path.parent if path else Path())
+            reader.errors.update(dict.fromkeys(problems))
+            spec = self.read(reader, roots[0], path.stem if path else label, overrides)
+        return replace(spec, path=label if path else None)
+
+    def read(self, reader: Reader, root: Node, name: str, overrides: Mapping[str, str | float]) -> Spec:
+        spec = None
+        with suppress(GiveUp):
+            spec = reader.attempt(self._spec, reader, root, name, overrides)
+        if spec is None or reader.errors:
+            raise _failure(list(reader.errors), reader.document.path)
+        return spec
+
+    def _spec(self, reader: Reader, root: Node, name: str, overrides: Mapping[str, str | float]) -> Spec:
+        if version := reader.mapping(root, "a spec", "keys such as system and contract").values.get("version"):
+            number = reader.integer(version, "version", 1, 10**9)
+            if number > VERSION:
+                message = (
+                    f"the spec has version {number}, but this release reads up to {VERSION}; upgrade contractcheck"
+                )
+                raise reader.error(message, version)
+        fields = reader.fields(root, "the spec", TOP_KEYS, required=("contract",))
+        read_parameters(reader, fields.get("parameters"), overrides)
+        texts = {
+            key: reader.attempt(reader.text, fields[key], key) or ""
+            for key in ("name", "description")
+            if key in fields and not is_null(fields[key])
+        }
+        expect = reader.attempt(reader.choice, fields["expect"], "expect", VERDICTS) if "expect" in fields else None
+        options = reader.attempt(_options, reader, fields.get("options"))
+        system, components, contract = self._subject(reader, root, fields)
+        warn_of_unused(reader, fields.get("parameters"))
+        return Spec(
+            name=" ".join(texts.get("name", name).split()),
+            description=texts.get("description", ""),
+            contract=contract,
+            system=system,
+            components=components,
+            options=needed(options),
+            expect=expect,
+            warnings=tuple(reader.warnings),
+            rounded=tuple(reader.parameters.rounded),
+        )
+
+    def _subject(
+        self, reader: Reader, root: Node, fields: Mapping[str, Node]
+    ) -> tuple[System | None, tuple[Component, ...], Contract]:
+        if "system" in fields:
+            if "components" in fields:
+                raise reader.error("a spec has either 'system' or 'components', not both", fields["components"])
+            for key in ("inputs", "outputs"):
+                if key in fields:
+                    raise reader.error(f"'{key}' belongs under 'system'; move it there", fields[key])
+            system, contract = read_system(reader, fields["system"], fields["contract"])
+            return system, (), contract
+        if "components" in fields:
+            if "outputs" in fields:
+                reader.report("a network's outputs are those of its components; remove 'outputs'", fields["outputs"])
+            return None, *read_network(reader, fields, lambda path, blame: self.load(path, blame, {}))
+        if not fields.keys() & {"inputs", "outputs"}:
+            raise reader.error("the spec needs a 'system', 'components', or 'inputs' and 'outputs'", root)
+        inputs, outputs = read_signals(reader, fields.get("inputs"), fields.get("outputs"))
+        return None, (), read_contract(reader, fields["contract"], inputs, outputs)
+
+
+def _check_size(size: int, path: str) -> None:
+    if size > limits.SPEC_BYTES:
+        message = (
+            f"the spec is larger than the limit of {limits.SPEC_BYTES // 2**20} MB; move its matrices to data files"
+        )
+        raise SpecError(message, Location(path))
+
+
+def load_spec(
+    path: str | os.PathLike[str], overrides: Mapping[str, str | float] | None = None, files: FileSource | None = None
+) -> Spec:
+    """Read a spec file, with `overrides` in place of some of its parameters.
+
+    Every byte comes from `files`, by default the disk. Raises `SpecError` with all independent errors.
+    """
+    path = os.fspath(path)
+    return Loader(DiskFiles() if files is None else files).load(path, Location(path), overrides or {})
+
+
+def parse_spec(text: str, name: str = "spec", overrides: Mapping[str, str | float] | None = None) -> Spec:
+    """Read a spec from text. The files that it names are relative to the working directory."""
+    return Loader(DiskFiles()).parse(text, name, None, overrides or {})
