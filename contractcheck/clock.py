@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import threading
 import time
 from collections.abc import Callable
@@ -12,13 +13,18 @@ class OutOfTime(Exception):
     """The deadline has passed, or the work was cancelled."""
 
 
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 class Clock:
     """Effort is counted from sizes and iteration counts, in nominal seconds, so that limits on it are repeatable."""
 
     def __init__(
-        self, timeout: float = math.inf, progress: Callable[[str], None] | None = None, threads: int = 1
+        self, timeout: float = math.inf, progress: Callable[[str], None] | None = None, threads: int | None = 1
     ) -> None:
-        self.threads = threads
+        """With `threads` None, all cores are used."""
+        self.threads = threads or _cores()
         self._deadline = time.monotonic() + timeout
         self._progress = progress
         self._microseconds = 0

@@ -50,6 +50,7 @@ class Elimination:
             chosen.append(index)
             pivots.append(pivot)
         self.chosen: Ints = np.array(chosen, dtype=np.intp)
+        self.pivots: Ints = np.array(pivots, dtype=np.intp)
         self.weights: Floats = table[len(generators) :, pivots]
         self.remainder: Floats = table[len(generators) :, free]
 

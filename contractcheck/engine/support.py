@@ -44,7 +44,7 @@ class Support(ABC):
         """Which points are in the set, to rounding. `hints` are directions that they may be support points of."""
         inside = np.zeros(len(points), dtype=bool)
         if hints is not None:
-            inside = (np.abs(self.points(hints) - points) <= FEASIBILITY * self.extent).all(axis=1)
+            inside |= (np.abs(self.points(hints) - points) <= FEASIBILITY * self.extent).all(axis=1)
         inside[~inside] = [self._is_near(point) for point in points[~inside]]
         return inside
 
@@ -126,7 +126,7 @@ class _Balls(Support):
         self._members = np.equal.outer(self._ball, np.arange(len(balls))).astype(float)
 
     def _norms(self, vectors: Floats) -> Floats:
-        return np.sqrt(np.square(vectors) @ self._members)
+        return np.asarray(np.sqrt(np.square(vectors) @ self._members))
 
     def points(self, directions: Floats) -> Floats:
         directions = _normalised(directions)
@@ -292,5 +292,8 @@ def support_of(region: ConvexSet, clock: Clock | None = None) -> Support:
             balls = [part for part in region.parts if isinstance(part, Ellipsoid) and part.matrix is None]
             if len(balls) == len(region.parts):
                 return _Balls(balls)
-    combined = {Product: _Product, Sum: _Sum, Hull: _Hull}[type(region)]
-    return combined([support_of(part, clock) for part in region.parts])  # type: ignore[no-any-return]
+            return _Product([support_of(part, clock) for part in region.parts])
+        case Sum():
+            return _Sum([support_of(part, clock) for part in region.parts])
+        case Hull():
+            return _Hull([support_of(part, clock) for part in region.parts])

@@ -1,0 +1,103 @@
+"""The guarantee rows' maxima over one window, solving as few programs as will settle them."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from contractcheck.engine.combination import Combination, combinations
+from contractcheck.engine.problem import Problem
+from contractcheck.engine.window import Window
+from contractcheck.lp import Solver, Status
+from contractcheck.model.arrays import Floats, Ints, Matrix
+
+_FIRST_BATCH = 16
+
+
+class Shortcuts:
+    """The combinations of one problem's rows, made when first asked for."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._source = combinations(problem.assumptions, problem.guarantees, problem.clock)
+        self._made: list[Combination] = []
+
+    def get(self, index: int) -> Combination | None:
+        self._made.extend(itertools.islice(self._source, max(index + 1 - len(self._made), 0)))
+        return self._made[index] if index < len(self._made) else None
+
+
+class Maxima:
+    """`upper` bounds each row's left side at the window's last time. Where `solved`, it is the maximum itself."""
+
+    def __init__(self, problem: Problem, window: Window, shortcuts: Shortcuts, label: str) -> None:
+        self._problem, self._shortcuts, self._label = problem, shortcuts, label
+        self.window = window
+        self.solver = Solver(window.polyhedron, problem.clock)
+        count = len(problem.guarantees)
+        self.upper, self.scale = np.full(count, np.inf), np.zeros(count)
+        self.solved, self.failed = np.zeros((2, count), dtype=bool)
+        self._combined = 0
+        self._counter = itertools.count(1)
+
+    def settle(self, rows: Ints, offset: Floats, until: float = math.inf) -> tuple[Floats, Floats]:
+        """θ = maximum + `offset` for `rows`, and its scale. It is exact where it could be the largest or not negative.
+
+        Once the effort reaches `until`, the rows that are left keep the bound they have.
+        """
+        options, clock = self._problem.options, self._problem.clock
+        batch = _FIRST_BATCH
+        while True:
+            theta, scale = self.upper[rows] + offset, self.scale[rows] + np.abs(offset)
+            largest = theta[self.solved[rows]].max(initial=-np.inf)
+            needed = (theta >= -options.tolerance * scale) | (theta > largest + 1e-13 * scale) | options.all_rows
+            waiting = np.flatnonzero(needed & ~self.solved[rows])
+            if not len(waiting) or clock.effort > until:
+                return theta, scale
+            if options.all_rows or not self._combine(len(waiting)):
+                batch = len(waiting) if np.isinf(theta[waiting]).all() and until == math.inf else batch
+                chosen = np.sort(rows[waiting[np.argsort(-theta[waiting], kind="stable")[:batch]]])
+                objectives = self.window.objectives(self._problem.guarantees, chosen)
+                self.upper[chosen], self.scale[chosen], self.failed[chosen] = self._solve(objectives)
+                self.solved[chosen], batch = True, min(2 * batch, 512)
+
+    def _solve(self, objectives: Matrix) -> Floats:
+        """The bounds, their scales, and which programs failed. A window that seems empty proves nothing."""
+
+        def progress() -> None:
+            self._problem.clock.report(f"{self._label}: {next(self._counter)} programs solved")
+
+        answers = self.solver.maximize_rows(objectives, progress)
+        good = (Status.BOUNDED, Status.UNBOUNDED)
+        table = [(a.upper, a.scale, False) if a.status in good else (math.inf, 0.0, True) for a in answers]
+        return np.array(table, dtype=float).reshape(-1, 3).T
+
+    def _combine(self, waiting: int) -> bool:
+        """Bound every row through the next combination, if that takes fewer programs than the `waiting` rows."""
+        previous = self._shortcuts.get(self._combined - 1) if self._combined else None
+        if waiting < (_FIRST_BATCH if previous is None else 3 * len(previous.basis)):
+            return False
+        combination = self._shortcuts.get(self._combined)
+        if combination is None or waiting < 2 * len(combination.basis):
+            return False
+        self._combined += 1
+        guarantees, weights = self._problem.guarantees, combination.weights
+        term = weights.col + len(combination.basis) * (weights.data < 0)
+        signed = np.tile(combination.basis, 2)
+        used = np.flatnonzero(
+            (np.bincount(term, minlength=len(signed)) > 0) & (guarantees.depth[signed] <= self.window.last)
+        )
+        plain = self.window.objectives(guarantees, signed[used])
+        sign = np.where(used < len(combination.basis), 1.0, -1.0)
+        upper, scale = np.full(len(signed), np.inf), np.zeros(len(signed))
+        upper[used], scale[used], _ = self._solve(
+            Matrix(plain.shape, plain.row, plain.col, plain.data * sign[plain.row])
+        )
+        count, size = len(self.upper), weights.absolute.data
+        bound = np.bincount(weights.row, size * upper[term], count) + combination.constant
+        better = combination.valid & ~self.solved & (bound < self.upper)
+        self.upper[better] = bound[better]
+        self.scale[better] = (np.bincount(weights.row, size * scale[term], count) + combination.constant_scale)[better]
+        self.solved |= better & (np.diff(weights.starts) <= 1)
+        return True

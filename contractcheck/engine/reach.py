@@ -1,0 +1,210 @@
+"""Deciding one row from its bounds over time: a proof for all time, or the earliest run that breaks it."""
+
+from __future__ import annotations
+
+import math
+from enum import Enum, auto
+
+import numpy as np
+
+from contractcheck.engine.horizon import Horizon
+from contractcheck.engine.input_bounds import InputBounds
+from contractcheck.engine.invariants import with_input_invariants
+from contractcheck.engine.probe import Prober
+from contractcheck.engine.problem import Problem
+from contractcheck.engine.response import Response
+from contractcheck.engine.rounding import BREACH, TOUCH
+from contractcheck.engine.tracking import Tracking
+from contractcheck.engine.views import View
+from contractcheck.engine.witness import Witness
+from contractcheck.lp import ROUNDING
+
+_FIRST_STEPS = 64
+"""Until then a row may touch its bound. Later, rounding has had time to add up."""
+_LONGEST = 2**22
+_LONGEST_WITHOUT_PROOF = 2**20
+
+
+class Obstacle(Enum):
+    """Why a row is still open."""
+
+    EFFORT = auto()
+    UNSTABLE = auto()
+    SLOW = auto()
+    UNBOUNDED_INPUT = auto()
+    UNBOUNDED_START = auto()
+    NO_SLACK = auto()
+    DEAD_END = auto()
+    NUMERICAL = auto()
+
+
+class Horizons:
+    """Makes each row's `Horizon`, sharing what rows have in common."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._assumptions = with_input_invariants(problem)
+        self._bounds = InputBounds(self._assumptions, int(problem.guarantees.depth.max()), problem.clock)
+        self._prober = Prober(problem, self._assumptions)
+        self._trackings: dict[View, Tracking] = {}
+
+    def of(self, row: int) -> Horizon:
+        """Through the first view that keeps the state in a box, or else the smallest."""
+        response = Response(self._problem, row)
+        tried = []
+        for view in self._problem.views.of(response.terminal):
+            tracking = self._trackings.get(view) or Tracking(self._problem, self._assumptions, self._bounds, view)
+            if view.basis is None:
+                self._trackings[view] = tracking
+            tried.append(tracking)
+            if tracking.radius is not None:
+                break
+        best = min(tried, key=lambda tracking: (tracking.radius is None, len(tracking.view.pivots)))
+        return Horizon(self._problem, self._prober, response, best)
+
+
+class Search:
+    """The work on one row. It can be paused at an effort and taken up again."""
+
+    def __init__(self, problem: Problem, horizon: Horizon, safe_until: int) -> None:
+        self._problem, self.horizon = problem, horizon
+        self._depth = horizon.response.depth
+        self.safe_until = max(safe_until, horizon.response.first - 1)
+        self._next = self.safe_until + 1 - self._depth
+        self.proved = False
+        self.witness: Witness | None = None
+        self.lower = -math.inf
+        """The largest value that a run is known to reach."""
+        self.finished = False
+        self.skipped = False
+        """Some times before the witness were not examined."""
+        self._doubt: Obstacle | None = None
+        horizon.extend(max(self._next, 0) + 2)
+
+    @property
+    def can_prove(self) -> bool:
+        return self.horizon.remainder < math.inf
+
+    @property
+    def obstacle(self) -> Obstacle:
+        horizon, tracking = self.horizon, self.horizon.tracking
+        if self._doubt is not None:
+            return self._doubt
+        if self.can_prove:
+            faded = horizon.remainder <= max(self._problem.options.tolerance * horizon.tail[1], horizon.error)
+            return Obstacle.EFFORT if not self.finished else Obstacle.NO_SLACK if faded else Obstacle.SLOW
+        if tracking.view.dynamics.contraction is None:
+            return Obstacle.UNSTABLE
+        if not tracking.drive_is_bounded:
+            return Obstacle.UNBOUNDED_INPUT
+        return Obstacle.NUMERICAL if tracking.start_is_bounded else Obstacle.UNBOUNDED_START
+
+    def decide(self, until: float) -> None:
+        """Go through the times in order, so that the first violation found is the earliest."""
+        horizon, clock = self.horizon, self._problem.clock
+        while not self.finished and clock.effort <= until:
+            clock.report(f"row {horizon.response.row + 1}: safe up to time {self.safe_until:,}")
+            upper, scale = horizon.bounds(self._next)
+            limit = BREACH * scale if self._doubt else -ROUNDING * scale - horizon.error
+            suspects = np.flatnonzero(upper > limit)
+            if len(suspects):
+                self._pass(self._next + int(suspects[0]))
+                self._examine(self._next, float(limit[suspects[0]]), (upper[suspects[0]], scale[suspects[0]]))
+                continue
+            self._pass(len(horizon))
+            tail, tail_scale = horizon.tail
+            band = max(self._problem.options.tolerance, ROUNDING) * tail_scale
+            self.proved = self._doubt is None and tail < -band
+            faded = horizon.remainder <= ROUNDING * tail_scale
+            self.finished = self.proved or faded or self._is_exhausted
+            if not self.finished:
+                horizon.extend(2 * len(horizon), enough=(horizon.remainder - tail) / 2 if self.can_prove else -1)
+
+    def leap(self, until: float) -> None:
+        """Look for any violation at ever later times, once going through them in order has become too costly."""
+        horizon, index = self.horizon, self._next
+        while not self.finished and self._problem.clock.effort <= until:
+            index = 2 * index + 1
+            horizon.extend(min(index + 1, _LONGEST_WITHOUT_PROOF))
+            if index >= len(horizon) or not horizon.can_solve(index):
+                return
+            if horizon.bound(index) > 0:
+                self._note(horizon.probe(index, 0.0).witness)
+                self.skipped = self.finished
+
+    def sharpen(self, accuracy: float, until: float, with_tail: bool) -> bool:
+        """Bring the bounds within `accuracy`, relative to the row's scale, of what a run reaches. True on success."""
+        horizon, clock = self.horizon, self._problem.clock
+        while with_tail and self.can_prove and not self._is_exhausted and clock.effort <= until:
+            enough = accuracy / 4 * horizon.tail[1]
+            if horizon.remainder <= enough or horizon.tail[0] <= self.lower:
+                horizon.cut(len(horizon) - 1)
+                if horizon.remainder <= accuracy / 2 * horizon.tail[1] or horizon.tail[0] <= self.lower:
+                    break
+            clock.report(f"row {horizon.response.row + 1}: worst case, time {len(horizon):,}")
+            horizon.extend(2 * len(horizon), enough)
+            self._read_off()
+        self._read_off()
+        for turn in range(_LONGEST):
+            upper = horizon.bounds()[0]
+            gap = accuracy * (horizon.response.constant[1] + abs(self.lower)) if self.lower > -math.inf else 0.0
+            waiting = [int(i) for i in np.flatnonzero(upper > self.lower + gap)[:4096] if not horizon.is_probed(int(i))]
+            if not waiting or clock.effort > until or (upper.max() == math.inf and self.lower > 0):
+                return not (upper > self.lower + gap).any()
+            # The highest bound is the best guess at the worst case; a cut at the earliest helps the most others.
+            index = int(upper.argmax())
+            if turn % 2 or horizon.is_probed(index):
+                index = waiting[0]
+            horizon.cut(index)
+            if horizon.bound(index) > self.lower + gap:
+                witness = horizon.probe(index, self.lower).witness
+                self.lower = max(self.lower, -math.inf if witness is None else witness.excess)
+        return False
+
+    @property
+    def _is_exhausted(self) -> bool:
+        return self.horizon.ended or len(self.horizon) >= (_LONGEST if self.can_prove else _LONGEST_WITHOUT_PROOF)
+
+    def _read_off(self) -> None:
+        """Sums of support values are reached, by the run that takes each support point."""
+        if self.horizon.tracking.separable:
+            upper = self.horizon.bounds()[0]
+            self.lower = max(self.lower, float(upper[upper < math.inf].max(initial=-math.inf)))
+
+    def _pass(self, index: int) -> None:
+        """The indices before `index` are dealt with."""
+        self._next = max(self._next, index)
+        if self._doubt is None:
+            self.safe_until = self._next - 1 + self._depth
+
+    def _note(self, witness: Witness | None) -> None:
+        if witness is not None:
+            self.lower = max(self.lower, witness.excess)
+            if witness.breaks:
+                self.witness, self.finished = witness, True
+
+    def _examine(self, index: int, limit: float, bound: tuple[float, float]) -> None:
+        horizon = self.horizon
+        upper, scale = bound
+        trouble = Obstacle.NO_SLACK
+        if not (horizon.tracking.separable and upper <= BREACH * scale):
+            horizon.cut(index)
+            if horizon.bound(index) <= limit:
+                return self._pass(index + 1)
+            if not horizon.can_solve(index):
+                self._doubt, self.finished = self._doubt or Obstacle.SLOW, True
+                return None
+            probe = horizon.probe(index, 0.0)
+            upper, scale = probe.upper, probe.scale
+            self._note(probe.witness)
+            if self.finished:
+                return None
+            if upper > 2 * BREACH * max(scale, 0.0 if probe.witness is None else probe.witness.scale):
+                trouble = Obstacle.DEAD_END if probe.dead_end else Obstacle.NUMERICAL
+            elif horizon.tracking.separable and probe.witness is not None:
+                # Rounding in the replay hides an excess this small, so look next for one that it cannot hide.
+                later = horizon.bounds(index)[0] > 1.5 * BREACH * probe.witness.scale
+                self._doubt, index = self._doubt or trouble, index + int(np.append(later[1:], True).argmax())
+        if upper > (TOUCH * scale if index < _FIRST_STEPS else -ROUNDING * scale - horizon.error):
+            self._doubt = self._doubt or trouble
+        return self._pass(index + 1)

@@ -1,0 +1,26 @@
+"""From a spec to its result, whichever kind of spec it is."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from contractcheck.clock import Clock
+from contractcheck.engine.decide import verify_system
+from contractcheck.errors import Location, SpecError
+from contractcheck.model.spec import Spec
+from contractcheck.options import Options
+from contractcheck.result import Result
+
+
+def verify_spec(spec: Spec, options: Options, progress: Callable[[str], None] | None = None) -> Result:
+    """Raises `SpecError` for a vacuous spec. A time-out or Ctrl-C returns what was decided by then."""
+    if spec.components:
+        from contractcheck.network import verify_network
+
+        return verify_network(spec, options, progress)
+    if spec.system is None:
+        raise SpecError(
+            "this is a bare contract, with no system or components; use it in `refines` or as a part's `file`",
+            Location(spec.path),
+        )
+    return verify_system(spec, options, Clock(options.timeout, progress, options.threads))
