@@ -1,0 +1,156 @@
+"""Whether the contracts of a network's parts imply that of the whole, and the parts' systems meet theirs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from contractcheck.model.spec import Component, Spec
+from contractcheck.network.graph import feeders_of, instant_order
+from contractcheck.network.inquiry import Inquiry
+from contractcheck.network.session import Session
+from contractcheck.network.start import Onset, onset_of, unconcerned
+from contractcheck.network.wiring import Wiring
+from contractcheck.options import Options
+from contractcheck.result import Counterexample, Result, RowResult, Summary, Verdict, overall
+
+_NAMES_SHOWN = 3
+_OWN_SETTINGS = ("method", "iota", "epsilon", "tolerance")
+
+
+def verify_network(spec: Spec, options: Options, progress: Callable[[str], None] | None = None) -> Result:
+    """Decide a network for all time.
+
+    `Result.guarantees` holds the whole's guarantees in the spec's order, then each part's assumptions and the demands
+    of its initial set, then the rows of the parts' own systems. Raises `SpecError` for an algebraic loop, for
+    contradictory rows, and for an error in a part's system.
+    """
+    session = Session(options, progress)
+    return replace(_Composer(session).network(spec, options), seconds=session.seconds)
+
+
+@dataclass(frozen=True, eq=False)
+class _Checked:
+    """A part's own system or network."""
+
+    result: Result
+    onset: Onset
+
+
+class _Composer:
+    """Verifies each part's file once, however often and however deep it is used."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._checked: dict[Spec, _Checked] = {}
+
+    def network(self, spec: Spec, options: Options) -> Result:
+        session, contract = self._session, spec.contract
+        instant_order(spec.components, feeders_of(spec.components))  # A loop is reported before any long work.
+        users: dict[Spec, list[str]] = {}
+        for part in spec.components:
+            if part.spec is not None and (part.spec.system is not None or part.spec.components):
+                users.setdefault(part.spec, []).append(part.name)
+        fresh = []
+        for inner, names in users.items():
+            if inner not in self._checked:
+                self._checked[inner] = self._check(inner, names[0], _settings(options, inner.options))
+                fresh.append((_label(names), self._checked[inner].result))
+        parts = [(part, self._onset(part)) for part in spec.components]
+        wiring = Wiring(contract.inputs, contract.outputs, contract, parts)
+        inquiry = Inquiry(wiring, options, session.clock, rounded=bool(spec.rounded), refinement=False)
+        with session.until_stopped():
+            session.clock.spend()  # If a part's check was cut short, nothing may be built on it.
+            inquiry.run(self._untrusted(wiring))
+        return _result(spec, options, inquiry, fresh, session)
+
+    def _check(self, spec: Spec, name: str, options: Options) -> _Checked:
+        session = self._session
+        onset, result = unconcerned(len(spec.contract.inputs)), None
+        with session.until_stopped():
+            session.clock.spend()
+            session.clock.report(f"verifying {name}")
+            result = self.network(spec, options) if spec.components else _system(spec, options, session)
+            onset = onset_of(spec, session.clock)
+        return _Checked(result or _undecided(spec, session), onset)
+
+    def _onset(self, part: Component) -> Onset:
+        checked = None if part.spec is None else self._checked.get(part.spec)
+        return unconcerned(len(part.contract.inputs)) if checked is None else checked.onset
+
+    def _untrusted(self, wiring: Wiring) -> list[int]:
+        return [
+            promise
+            for part in wiring.parts
+            if (inner := part.component.spec) is not None and inner in self._checked
+            for promise, row in zip(part.promises, self._checked[inner].result.guarantees, strict=False)
+            if row.verdict is not Verdict.VERIFIED
+        ]
+
+
+def _settings(options: Options, own: Options) -> Options:
+    """A part's file has its say wherever the network leaves a setting at its default."""
+    default = Options()
+    unset = [name for name in _OWN_SETTINGS if getattr(options, name) == getattr(default, name)]
+    return replace(options, **{name: getattr(own, name) for name in unset})
+
+
+def _system(spec: Spec, options: Options, session: Session) -> Result:
+    from contractcheck.engine.decide import verify_system  # A network of bare contracts does without its imports.
+
+    result = verify_system(spec, options, session.clock)
+    if result.interrupted:
+        session.interrupt()
+    return result
+
+
+def _undecided(spec: Spec, session: Session) -> Result:
+    rows, (reason, advice) = spec.contract.guarantees, session.cut_short
+    texts = (rows.text(index, spec.contract.signals) for index in range(len(rows)))
+    guarantees = tuple(
+        RowResult(name=name, inequality=text, verdict=Verdict.UNKNOWN, reason=reason, advice=advice)
+        for name, text in zip(rows.names, texts, strict=True)
+    )
+    return Result(name=spec.name, verdict=Verdict.UNKNOWN, guarantees=guarantees)
+
+
+def _label(names: Sequence[str]) -> str:
+    if len(names) > _NAMES_SHOWN:
+        return f"{names[0]} and {len(names) - 1:,} more"
+    return ", ".join(names)
+
+
+def _result(
+    spec: Spec, options: Options, inquiry: Inquiry, parts: Sequence[tuple[str, Result]], session: Session
+) -> Result:
+    rows = inquiry.rows(session.cut_short)
+    runs: list[Counterexample] = list(filter(None, [inquiry.counterexample()]))
+    warnings = dict.fromkeys(map(str, spec.warnings))
+    for label, result in parts:
+        if result.counterexample is not None:
+            runs.append(replace(result.counterexample, row=len(rows) + result.counterexample.row))
+        rows += (replace(row, component="/".join(filter(None, [label, row.component]))) for row in result.guarantees)
+        warnings |= {f"{label}: {text}": None for text in result.warnings if text not in warnings}
+    contract = spec.contract
+    contracts = [contract, *(part.contract for part in spec.components)]
+    summary = Summary(
+        states=0,
+        inputs=len(contract.inputs),
+        outputs=len(contract.outputs),
+        assumptions=len(contract.assumptions),
+        guarantees=len(contract.guarantees),
+        depth=max(max(each.assumptions.memory, each.guarantees.memory) for each in contracts),
+        method=options.method,
+        components=len(spec.components),
+    )
+    return Result(
+        name=spec.name,
+        spec=spec.path,
+        verdict=overall(tuple(rows)),
+        guarantees=tuple(rows),
+        counterexample=min(runs, key=lambda run: run.time, default=None),
+        summary=summary,
+        warnings=tuple(warnings),
+        expect=spec.expect,
+        interrupted=session.interrupted,
+    )

@@ -1,0 +1,185 @@
+"""Whether some rows imply another at all times: one window LP.
+
+Contracts have no initial state, so a signal that meets some rows still meets them with its first sample dropped. What
+breaks a row at a late time therefore, shifted, breaks it at the row's own first time. The program at that time is base
+case and step at once, and a longer history adds nothing. Only later samples can help, where the rows have dead ends.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from contractcheck.clock import Clock
+from contractcheck.engine.assembly import Assembly, at_times
+from contractcheck.engine.continuation import LARGEST_WINDOW
+from contractcheck.engine.rounding import TOUCH
+from contractcheck.lp import ROUNDING, Solver, Status
+from contractcheck.lp.rational import exact_upper_bound
+from contractcheck.model.arrays import Ints, Matrix
+from contractcheck.network.neighbourhood import ALWAYS, Neighbourhood, Reach, Surroundings
+from contractcheck.network.wiring import Kind, Wiring
+from contractcheck.options import Options
+
+_SMALL = 200
+"""Rows. Up to here a program costs little more than its overhead."""
+_BATCH = 32
+"""Goals that share one program."""
+_LOOKAHEADS = (1, 8, 64)
+"""In units of the rows' memory."""
+_LARGEST_LOOKAHEAD = 20_000
+"""Rows times samples."""
+_FREE_ATTEMPTS = 3
+_MOST_WASTE = 15.0
+"""The effort that attempts beyond the free ones may spend in vain, over the whole network."""
+
+
+@dataclass(frozen=True)
+class Implication:
+    proved: bool = False
+    theta: float | None = None
+    """An upper bound on the goal's left side minus its bound."""
+    support: frozenset[int] = frozenset()
+    """The rows that the proof uses."""
+    exact: bool = False
+    """There is no slack, and the proof was confirmed in rational arithmetic."""
+    bounded: bool = False
+    """Rows further upstream were left out, so θ may not be attained."""
+    restated: bool = False
+    """A single given row says the same or more."""
+    borderline: bool = False
+    """Not proved, although θ is within tolerance of zero."""
+
+
+class Prover:
+    def __init__(self, wiring: Wiring, options: Options, clock: Clock, rounded: bool) -> None:
+        """`rounded` says that the rows hold computed floats, such as square roots, in place of exact values."""
+        self._wiring, self._clock, self._rounded = wiring, clock, rounded
+        self._tolerance = max(options.tolerance, ROUNDING)
+        self._at_once = options.all_rows or len(wiring.rows) <= _SMALL
+        self._surroundings = Surroundings(wiring)
+        self._waste = 0.0
+        self._starts: list[int] = wiring.rows.matrix.starts.tolist()
+        self._parallel: dict[bytes, list[int]] = defaultdict(list)
+        for row, kind in enumerate(wiring.kind):
+            if kind in (Kind.PREMISE, Kind.PROMISE):
+                self._parallel[self._direction(row)].append(row)
+
+    def prove(
+        self, goals: Sequence[int], reach: Reach, *, wide: bool = True, thorough: bool = False
+    ) -> Iterator[tuple[int, Implication]]:
+        """Each goal, from the rows that `reach` allows. `thorough` goes on after a proof, for the least θ."""
+        batches: dict[int, list[int]] = defaultdict(list)
+        best = {goal: self._restated(goal, reach) for goal in goals}
+        for goal in goals:
+            self._clock.spend()
+            if best[goal].proved and not (self._at_once or thorough):
+                yield goal, best[goal]
+            else:
+                batches[self._wiring.first[goal]].append(goal)
+        for alike in batches.values():
+            for start in range(0, len(alike), _BATCH):
+                batch = {goal: best[goal] for goal in alike[start : start + _BATCH]}
+                self._improve(batch, reach, wide, thorough)
+                yield from batch.items()
+
+    def _improve(self, best: dict[int, Implication], reach: Reach, wide: bool, thorough: bool) -> None:
+        goals, began = list(best), self._clock.effort
+        for count, (near, lookahead) in enumerate(self._attempts(goals, reach, wide, thorough), 1):
+            for goal, found in zip(goals, self._solve(goals, near, lookahead), strict=False):
+                best[goal] = _better(best[goal], found)
+            goals = [goal for goal in goals if thorough or not best[goal].proved]
+            if not goals or (count >= _FREE_ATTEMPTS and self._waste > _MOST_WASTE and not thorough):
+                break
+            if count == _FREE_ATTEMPTS:
+                began = self._clock.effort
+        if goals and not thorough and count > _FREE_ATTEMPTS:
+            self._waste += self._clock.effort - began
+
+    def _attempts(
+        self, goals: Sequence[int], reach: Reach, wide: bool, thorough: bool
+    ) -> Iterator[tuple[Neighbourhood, int]]:
+        """Ever more rows, and for the last of them ever more samples after the goal's."""
+        for near in self._surroundings.around(goals, reach, at_once=self._at_once or thorough, wide=wide):
+            yield near, 0
+            memory = max((self._wiring.first[row] for row, last in near.rows.items() if last == ALWAYS), default=0)
+            ahead = [factor * memory for factor in _LOOKAHEADS if memory]
+            if ahead and len(near.rows) <= _SMALL:
+                yield near, ahead.pop(0)
+        for lookahead in ahead:
+            if lookahead * len(near.rows) <= _LARGEST_LOOKAHEAD:
+                yield near, lookahead
+
+    def _solve(self, goals: Sequence[int], near: Neighbourhood, lookahead: int) -> Iterator[Implication]:
+        """An answer for each of the goals, which share their first time; none if the program is too large."""
+        wiring, time = self._wiring, self._wiring.first[goals[0]]
+        given = [row for row, last in near.rows.items() if wiring.first[row] <= time + min(last, lookahead)]
+        rows = wiring.local([*goals, *given])
+        if (time + lookahead) * len(rows.matrix.data) > 10 * LARGEST_WINDOW:
+            return
+        last = np.array([-1] * len(goals) + [time + min(near.rows[row], lookahead) for row in given], dtype=np.intp)
+        assembly = Assembly()
+        samples = assembly.variables(time + lookahead + 1, rows.width)
+        origin = np.array([*goals, *given])[assembly.impose(rows, samples, last)[1]]
+        costs = at_times(rows, np.arange(len(goals)), time, samples, assembly.size)
+        if not given and np.diff(costs.starts).all():
+            yield from [Implication(theta=math.inf)] * len(goals)
+            return
+        solver = Solver(assembly.polyhedron(), self._clock)
+        for index, goal in enumerate(goals):
+            found = self._judge(solver, costs.take(np.array([index])), goal, origin, near)
+            yield replace(found, bounded=not near.complete)
+
+    def _judge(self, solver: Solver, cost: Matrix, goal: int, origin: Ints, near: Neighbourhood) -> Implication:
+        """`origin` is the network's row behind each of the solver's."""
+        answer = solver.maximize(cost.dense[0])
+        if answer.multipliers is None:
+            return Implication(theta=math.inf if answer.status is Status.UNBOUNDED else None)
+        bound = self._wiring.rows.bound
+        theta, scale = answer.upper - float(bound.values[goal]), answer.scale + abs(float(bound.values[goal]))
+        support = frozenset(origin[answer.multipliers != 0].tolist())
+        if theta < -self._tolerance * scale:
+            return Implication(True, theta, support)
+        if theta > self._tolerance * scale:
+            return Implication(theta=theta)
+        terms = dict(zip(cost.col.tolist(), cost.fractions.tolist(), strict=True))
+        upper = exact_upper_bound(solver.polyhedron, terms, answer.multipliers, self._clock)
+        if upper is not None and upper <= bound.fractions[goal]:
+            return Implication(True, float(upper - bound.fractions[goal]), support, exact=True)
+        # Round a loop, what a proof misses by could add up over time.
+        if self._rounded and theta <= TOUCH * scale and all(near.rows[row] == ALWAYS for row in support):
+            return Implication(True, min(theta, 0.0), support)
+        return Implication(theta=theta, borderline=True)
+
+    def _direction(self, row: int) -> bytes:
+        """Equal for rows that are positive multiples of each other, but for rounding."""
+        matrix, entries = self._wiring.rows.matrix, slice(self._starts[row], self._starts[row + 1])
+        values = matrix.data[entries]
+        return matrix.col[entries].tobytes() + (values / np.abs(values[:1])).tobytes()
+
+    def _restated(self, goal: int, reach: Reach) -> Implication:
+        """A proof from one row with the same left side. It is exact, and needs no solver."""
+        wiring, starts = self._wiring, self._starts
+        for row in self._parallel.get(self._direction(goal), ()):
+            last = reach(row)
+            if last is None or last < 0 or wiring.first[row] > wiring.first[goal]:
+                continue
+            values, bounds = wiring.rows.matrix.fractions, wiring.rows.bound.fractions
+            given, wanted = values[starts[row] : starts[row + 1]], values[starts[goal] : starts[goal + 1]]
+            factor = wanted[0] / given[0] if len(given) else 1
+            theta = factor * bounds[row] - bounds[goal]
+            if factor > 0 and -1e300 < theta <= 0 and (given * factor == wanted).all():
+                return Implication(True, float(theta), frozenset([row]), exact=not theta, bounded=True, restated=True)
+        return Implication()
+
+
+def _better(old: Implication, new: Implication) -> Implication:
+    """A proof before none, then the smaller θ, then the later."""
+    ranks = [(not found.proved, math.inf if found.theta is None else found.theta) for found in (old, new)]
+    if ranks[1] > ranks[0] or new.theta is None:
+        return replace(old, bounded=new.bounded) if new.proved else old
+    return replace(new, restated=old.restated)

@@ -1,0 +1,42 @@
+"""The clock of one verification, and how it ends when it is cut short."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from contractcheck.clock import Clock, OutOfTime
+from contractcheck.network.reasons import INTERRUPTED, OUT_OF_TIME, Doubt
+from contractcheck.options import Options
+
+
+class Session:
+    def __init__(self, options: Options, progress: Callable[[str], None] | None) -> None:
+        self.clock = Clock(options.timeout, progress, options.threads or os.cpu_count() or 1)
+        self.interrupted = False
+        self._began = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._began
+
+    @property
+    def cut_short(self) -> Doubt:
+        """What to say of a row that the work did not get to."""
+        return INTERRUPTED if self.interrupted else OUT_OF_TIME
+
+    def interrupt(self) -> None:
+        self.interrupted = True
+        self.clock.cancel()
+
+    @contextmanager
+    def until_stopped(self) -> Iterator[None]:
+        """The deadline or Ctrl-C ends the block, and with it each later one as soon as it looks at the clock."""
+        try:
+            yield
+        except OutOfTime:
+            pass
+        except KeyboardInterrupt:
+            self.interrupt()
