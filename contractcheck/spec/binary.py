@@ -90,7 +90,8 @@ def from_triplets(shape: tuple[int, int], row: NDArray[Any], column: NDArray[Any
 
 def from_compressed(shape: tuple[int, int], starts: Any, indices: Any, values: Any, by_row: bool) -> Matrix:
     check_shape(shape)
-    counts = np.diff(np.asarray(starts).astype(np.intp))
+    starts = np.asarray(starts).astype(np.intp)
+    counts = starts[1:] - starts[:-1]
     if len(counts) != shape[not by_row] or starts[0] != 0 or np.any(counts < 0) or starts[-1] > len(values):
         raise NumberError("its sparse indices do not fit its shape; save it again")
     outer, inner = np.repeat(np.arange(len(counts)), counts), indices[: int(starts[-1])]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from contractcheck.model.arrays import Matrix
 from contractcheck.spec import limits
@@ -11,7 +10,8 @@ from contractcheck.spec.numbers import NumberError
 from contractcheck.spec.wording import counted
 
 
-class Size(NamedTuple):
+@dataclass(frozen=True)
+class Size:
     count: int
     reason: str
     """Where the count came from, as a clause: "A is 2x2"."""
