@@ -15,9 +15,11 @@ from contractcheck.result import Result, Verdict
 
 if TYPE_CHECKING:
     from contractcheck.model.spec import Spec
+    from contractcheck.spec import FileSource
 
 Progress = Callable[[str], None]
-INTERRUPTED = "interrupted"
+_INTERRUPTED = "interrupted"
+_PENDING = "not finished"
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Job:
     certify: bool = False
     certificate_required: bool = False
     plot_format: str | None = None
-    files: Any = None
+    files: FileSource | None = None
     """The spec and its data files, where they are not to be read from the disk."""
 
     def start(self) -> Stage:
@@ -53,6 +55,14 @@ class Job:
         from contractcheck.spec import load_spec
 
         return load_spec(self.path, {**self.parameters, **dict(self.point)}, self.files)
+
+    def read_files(self) -> FileSource:
+        """All that `load` needs, for a machine that cannot see this disk. Raises `SpecError`."""
+        from contractcheck.spec import DiskFiles
+
+        disk = DiskFiles()
+        replace(self, files=disk).load()
+        return disk.snapshot()
 
     def stages(self, progress: Progress | None) -> Iterator[Stage]:
         """Does the work. The last stage holds the outcome."""
@@ -72,7 +82,7 @@ class Job:
         yield Stage(options.timeout, outcome)
 
         result = replace(verify_spec(spec, options, progress), spec=self.path, expect=spec.expect)
-        pending = Attachment(reason=INTERRUPTED if result.interrupted else _PENDING)
+        pending = Attachment(reason=_INTERRUPTED if result.interrupted else _PENDING)
         outcome = replace(
             outcome,
             result=result,
@@ -84,11 +94,8 @@ class Job:
             outcome = replace(outcome, certificate=_certificate(spec, outcome, options, progress))
         if self.plot_format and not result.interrupted:
             yield Stage(options.timeout, outcome)
-            outcome = replace(outcome, plot=_plot(spec, result, options, self.plot_format, progress))
+            outcome = replace(outcome, plot=_plot(spec, result, self.plot_format, progress))
         yield Stage(0, outcome)
-
-
-_PENDING = "not finished"
 
 
 def _certificate(spec: Spec, outcome: Outcome, options: Options, progress: Progress | None) -> Attachment:
@@ -104,15 +111,15 @@ def _certificate(spec: Spec, outcome: Outcome, options: Options, progress: Progr
         return Attachment(reason=str(refusal))
 
 
-def _plot(spec: Spec, result: Result, options: Options, file_format: str, progress: Progress | None) -> Attachment:
-    from contractcheck.report.plots import verification_picture
-    from contractcheck.simulation.outlook import outlook
+def _plot(spec: Spec, result: Result, file_format: str, progress: Progress | None) -> Attachment:
+    from contractcheck.report.plots import rows_to_draw, verification_picture
+    from contractcheck.simulation.outlook import worst_case_curves
 
     if progress:
         progress("drawing")
-    curves = outlook(spec, result, options)
-    if curves is None and result.counterexample is None:
-        return Attachment(reason="a network has no worst case over time to draw, only a counterexample")
+    curves = worst_case_curves(spec, result, rows_to_draw(result))
+    if not curves and result.counterexample is None:
+        return Attachment(reason="there is no system to run and no counterexample to draw")
     return Attachment(verification_picture(result, curves, file_format))
 
 
@@ -150,7 +157,7 @@ def describe(failure: BaseException) -> str:
 
 def interrupted(so_far: Outcome, seconds: float = 0.0) -> Outcome:
     result = replace(so_far.result, interrupted=True, seconds=so_far.result.seconds or seconds)
-    return _without_pending(replace(so_far, result=result), INTERRUPTED)
+    return _without_pending(replace(so_far, result=result), _INTERRUPTED)
 
 
 def timed_out(so_far: Outcome, why: str, seconds: float) -> Outcome:

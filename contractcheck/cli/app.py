@@ -64,9 +64,11 @@ class _Application(click.Group):
     def main(self, args: Sequence[str] | None = None, prog_name: str | None = None, **extra: Any) -> NoReturn:  # type: ignore[override]
         words = list(sys.argv[1:] if args is None else args)
         os.environ.update(single_threaded_blas())
+        extra["standalone_mode"] = False
+        code: int | None
         try:
             with _terminate_as_interrupt():
-                code = super().main(args, prog_name, **extra | {"standalone_mode": False})
+                code = super().main(args, prog_name, **extra)
         except (Exception, KeyboardInterrupt) as cause:
             code = _report(cause, words)
         sys.exit(int(code or 0))

@@ -91,4 +91,4 @@ def _picture(result: Result, file_format: str) -> Attachment:
 
     if result.counterexample is None:
         return Attachment(reason="there is no counterexample to draw")
-    return Attachment(verification_picture(result, None, file_format))
+    return Attachment(verification_picture(result, [], file_format))

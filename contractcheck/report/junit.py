@@ -21,7 +21,8 @@ def junit_report(batch: Batch) -> str:
     root.extend([_suite(outcome) for outcome in batch.with_errors])
     _count(root, ("tests", "failures", "errors"))
     indent(root)
-    return '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root, encoding="us-ascii").decode("ascii") + "\n"
+    document: bytes = tostring(root, encoding="us-ascii")
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{document.decode()}\n'
 
 
 def _count(element: Element, attributes: tuple[str, ...]) -> None:

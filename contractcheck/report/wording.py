@@ -77,16 +77,19 @@ def largest_theta(row: RowResult) -> float:
     return max((theta for theta in (row.theta_base, row.theta_step) if theta is not None), default=-math.inf)
 
 
-def rows_to_show(rows: Sequence[RowResult], everything: bool) -> list[int]:
-    """All rows in the spec's order, or the worst few, the worst first."""
-    if everything or len(rows) <= ROWS_IN_FULL:
-        return list(range(len(rows)))
+def worst_first(rows: Sequence[RowResult]) -> list[int]:
+    """Violated rows by time, then the unknown, then the verified; alike ones by their largest θ."""
 
     def badness(index: int) -> tuple[int, float, float]:
         row = rows[index]
         return _GRAVITY[row.verdict], math.inf if row.violated_at is None else row.violated_at, -largest_theta(row)
 
-    return sorted(range(len(rows)), key=badness)[:WORST_ROWS]
+    return sorted(range(len(rows)), key=badness)
+
+
+def rows_to_show(rows: Sequence[RowResult], everything: bool) -> list[int]:
+    """All rows in the spec's order, or the worst few, the worst first."""
+    return list(range(len(rows))) if everything or len(rows) <= ROWS_IN_FULL else worst_first(rows)[:WORST_ROWS]
 
 
 def hidden_rows(rows: Sequence[RowResult], shown: Sequence[int]) -> str | None:

@@ -1,0 +1,124 @@
+"""`contractcheck simulate`."""
+
+from __future__ import annotations
+
+import sys
+from dataclasses import replace
+
+import click
+
+from contractcheck.batch.outcome import ExitCode
+from contractcheck.cli import flags
+from contractcheck.cli.output import emit, finishing, save
+from contractcheck.cli.progress import ProgressLine
+
+NOISES = ("worst", "random", "none")
+DEFAULT_STEPS = 100
+
+
+@click.command(short_help="Run a spec's system once, and report each guarantee's margin.")
+@click.argument("path", metavar="SPEC")
+@flags.set_flag
+@click.option("--inputs", metavar="FILE", help="A CSV file with a column per input.  [default: random]")
+@click.option(
+    "--noise",
+    "noises",
+    multiple=True,
+    type=click.Choice(NOISES),
+    help="Repeat it to compare runs.  [default: worst]",
+)
+@click.option("--guarantee", metavar="NAME", help="Aim the worst noise here.  [default: the tightest]")
+@click.option(
+    "--initial",
+    multiple=True,
+    metavar="STATE=VALUE",
+    callback=flags.assignments,
+    help="A state at time 0. Repeatable.  [default: random]",
+)
+@click.option("--steps", type=click.IntRange(min=0), metavar="N", help=f"The last time.  [default: {DEFAULT_STEPS}]")
+@click.option(
+    "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="For all that is random.  [default: 0]"
+)
+@click.option("--replay", metavar="FILE", help="Rerun a CSV file from --trace or --output, or a JSON report.")
+@click.option("-o", "--output", metavar="FILE", help="Save the run as CSV; - prints it.")
+@click.option("--plot", metavar="FILE", help="Draw the run, as PNG, SVG or PDF.")
+@click.option("--show", multiple=True, metavar="SIGNAL", help="A signal to draw. Repeatable.")
+@click.option("--all", "all_rows", is_flag=True, help="Show every row, not just the tightest.")
+@click.option("-v", "--verbose", is_flag=True, expose_value=False, help="Show where an internal error arose.")
+@click.pass_context
+def simulate(
+    context: click.Context,
+    path: str,
+    parameters: dict[str, str],
+    inputs: str | None,
+    noises: tuple[str, ...],
+    guarantee: str | None,
+    initial: dict[str, str],
+    steps: int | None,
+    seed: int,
+    replay: str | None,
+    output: str | None,
+    plot: str | None,
+    show: tuple[str, ...],
+    all_rows: bool,
+) -> None:
+    """Run the system in SPEC, and report each guarantee's smallest margin.
+
+    What you do not give is drawn at random: the input within the assumptions, the start within the initial set.
+
+    \b
+    Exit codes:
+      0  no guarantee is broken    2  error
+      1  a guarantee is broken     3  the run is outside the contract
+    """
+    noises = tuple(dict.fromkeys(noises))
+    if replay is not None and (inputs or noises or initial or guarantee):
+        raise click.UsageError("--replay sets the whole run; leave out --inputs, --noise, --initial and --guarantee.")
+    if output is not None and len(noises) > 1:
+        raise click.UsageError("--output saves one run; give one --noise.")
+    plot_format = None if plot is None else flags.picture_format(plot)
+    targets = [("--output", None if output == "-" else output), ("--plot", plot)]
+    flags.check_destinations(targets, filter(None, (path, inputs, replay)))
+
+    from contractcheck.clock import Clock
+    from contractcheck.report.margins import margins_report, simulation_csv
+    from contractcheck.report.screen import Screen
+    from contractcheck.simulation import recordings
+    from contractcheck.simulation.simulation import Scenario, exit_code, simulate_spec, system_of
+    from contractcheck.spec import load_spec
+
+    with ProgressLine() as progress:
+        spec = load_spec(path, parameters)
+        source = replay or inputs
+        recording = None if source is None else recordings.read_recording(source, spec)
+        if recording is None:
+            scenario = Scenario(length=(DEFAULT_STEPS if steps is None else steps) + 1)
+        else:
+            scenario = recording.as_replay(steps) if replay else recording.as_inputs(steps)
+        if replay is None:
+            fixed = recordings.initial_values(spec, initial)
+            scenario = replace(scenario, initial=fixed, noises=noises or scenario.noises, aim=guarantee, seed=seed)
+        simulations = simulate_spec(spec, scenario, Clock(progress=progress.say))
+        dt = system_of(spec).dt or (recording.dt if recording else None)
+        files = []
+        if plot is not None and plot_format is not None:
+            from contractcheck.report.plots import simulation_picture
+
+            files.append(("Plot", plot, simulation_picture(spec, simulations, dt, show, plot_format)))
+        if output is not None:
+            files.append(("Run", output, simulation_csv(spec, simulations[0], dt).encode()))
+
+    with finishing():
+        code = exit_code(simulations)
+        notes = recording.differences(simulations[0]) if recording and replay else []
+        for kind, place, content in files:
+            if place == "-":
+                code = code if emit(sys.stdout, content.decode(), utf8=True) else ExitCode.ERROR
+            elif problem := save(place, content):
+                raise click.ClickException(str(problem))
+            else:
+                notes.append(f"{kind}: {place}")
+        origin = f"replaying {replay}" if replay else f"input from {inputs or 'a random draw'}, seed {seed}"
+        stream = sys.stderr if output == "-" else sys.stdout
+        written = emit(stream, margins_report(spec, simulations, origin, notes, Screen(stream), all_rows))
+        context.exit(code if written else ExitCode.ERROR)

@@ -1,0 +1,118 @@
+"""What `simulate` reports: each guarantee's smallest margin, and the run as CSV."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from contractcheck.batch.outcome import ExitCode
+from contractcheck.model.spec import Contract, Spec
+from contractcheck.report import wording
+from contractcheck.report.details import EXIT_STYLES
+from contractcheck.report.runs import run_csv
+from contractcheck.report.screen import Piece, Screen
+from contractcheck.report.text import counted, number
+from contractcheck.simulation.simulation import Breach, Simulation, exit_code
+
+NOISE_NAMES = {"worst": "worst-case noise", "random": "random noise", "none": "no noise", "replay": "recorded noise"}
+_BREACHES_SHOWN = 5
+_LOOKS_LIKE_ROUNDING = 1e-4
+_SAME_MARGIN = 1e-9
+"""Among margins this close, the earliest is named."""
+
+
+def guarantee_labels(contract: Contract) -> list[str]:
+    rows = contract.guarantees
+    return wording.distinct_labels(rows.names, lambda index: rows.text(index, contract.signals))
+
+
+def tightest_first(simulations: Sequence[Simulation]) -> list[int]:
+    """The rows, by their smallest margin in any of the runs."""
+    largest = np.max([simulation.worst_values.max(axis=0) for simulation in simulations], axis=0)
+    order: list[int] = np.argsort(-largest, kind="stable").tolist()
+    return order
+
+
+def simulation_csv(spec: Spec, simulation: Simulation, dt: float | None) -> str:
+    margins = np.where(np.isinf(simulation.values), np.nan, -simulation.values)
+    columns = {f"margin[{label}]": margins[:, row] for row, label in enumerate(guarantee_labels(spec.contract))}
+    return run_csv(simulation, dt, columns)
+
+
+def margins_report(
+    spec: Spec, simulations: Sequence[Simulation], origin: str, notes: Sequence[str], screen: Screen, all_rows: bool
+) -> str:
+    """`origin` says where the input came from."""
+    labels = guarantee_labels(spec.contract)
+    everything = all_rows or len(labels) <= wording.ROWS_IN_FULL
+    shown = range(len(labels)) if everything else tightest_first(simulations)[: wording.WORST_ROWS]
+    screen.line((spec.path or spec.name, "bold"))
+    screen.paragraph(f"k = 0 to {max(len(simulation.inputs) for simulation in simulations) - 1}, {origin}", "dim")
+    screen.gap()
+    lines = [_line(labels[row], simulation, row) for row in shown for simulation in simulations]
+    screen.table(["guarantee", "noise", "smallest margin", "at k", ""], lines, "<<>><")
+    screen.gap()
+    if not everything:
+        screen.paragraph(f"The tightest {len(shown)} of {len(labels):,} rows. --all shows all.", "dim")
+    for simulation in simulations:
+        if simulation.aimed_at is not None and len(labels) > 1:
+            aim = labels[simulation.aimed_at]
+            screen.paragraph(
+                f"Each row has its own worst noise. The run to save or draw is the worst for {aim}.", "dim"
+            )
+    for text in _warnings(spec, simulations):
+        screen.paragraph(text, lead=("warning: ", "yellow"))
+    for note in notes:
+        screen.paragraph(note)
+    screen.gap()
+    code = exit_code(simulations)
+    word, meaning = _conclusion(code, simulations)
+    screen.paragraph(meaning, lead=(f"{word}: ", f"bold {EXIT_STYLES[code]}"))
+    return str(screen)
+
+
+def _line(label: str, simulation: Simulation, row: int) -> list[Piece]:
+    values, broken = simulation.worst_values[:, row], simulation.broken[:, row]
+    largest = float(values.max())
+    if np.isinf(largest):
+        return [label, simulation.noise, number(None), number(None), "not yet in force"]
+    time = int((values >= largest - _SAME_MARGIN * abs(largest)).argmax())
+    held = "holds" if largest <= 0 else "holds, to rounding"
+    state = (f"broken, first at k = {broken.argmax()}", "red") if broken.any() else (held, "green")
+    return [label, simulation.noise, number(-largest), str(time), state]
+
+
+def _warnings(spec: Spec, simulations: Sequence[Simulation]) -> list[str]:
+    texts = [str(warning) for warning in spec.warnings]
+    for simulation in simulations:
+        texts += [_breach(spec.contract, simulation, breach) for breach in simulation.breaches[:_BREACHES_SHOWN]]
+        if len(simulation.breaches) > _BREACHES_SHOWN:
+            texts.append(f"and {counted(len(simulation.breaches) - _BREACHES_SHOWN, 'more row')} after that")
+        if simulation.overflowed:
+            last = len(simulation.inputs) - 1
+            texts.append(f"the run with {NOISE_NAMES[simulation.noise]} ends at k = {last}, as its values overflow")
+    return list(dict.fromkeys(texts))
+
+
+def _breach(contract: Contract, simulation: Simulation, breach: Breach) -> str:
+    if breach.subject == "initial":
+        return "the run starts outside the initial set"
+    if breach.subject != "assumption":
+        what = "zero" if simulation.noise == "none" else f"the noise at k = {breach.time}"
+        return f"{what} is outside the {breach.subject} set"
+    name = contract.assumptions.names[breach.row]
+    text = f"the input breaks the assumption {name} at k = {breach.time}, by {number(breach.excess)}"
+    return text + ("; if the file is rounded, save more digits" if breach.relative < _LOOKS_LIKE_ROUNDING else "")
+
+
+def _conclusion(code: ExitCode, simulations: Sequence[Simulation]) -> tuple[str, str]:
+    if code is ExitCode.PASSED:
+        runs = "this run" if len(simulations) == 1 else "these runs"
+        return "Kept", f"no guarantee is broken in {runs}. For all runs, use verify."
+    if code is ExitCode.FAILED:
+        first = min(s.first_broken for s in simulations if s.first_broken is not None and not s.breaches)
+        return "Broken", f"a guarantee fails, first at k = {first}."
+    if any(simulation.breaches for simulation in simulations):
+        return "Outside the contract", "it promises nothing about such a run."
+    return "Cut short", "no guarantee is broken before the values overflow."

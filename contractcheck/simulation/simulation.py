@@ -1,0 +1,217 @@
+"""A system's runs under one input, with each guarantee's margin and whatever makes a run inadmissible."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from contractcheck.batch.outcome import ExitCode, gravest
+from contractcheck.clock import Clock
+from contractcheck.engine import runs
+from contractcheck.engine.continuation import Futures
+from contractcheck.engine.support import support_of
+from contractcheck.engine.vacuity import check_sets, has_runs
+from contractcheck.engine.window import Start
+from contractcheck.errors import Location, SpecError
+from contractcheck.lp.check import FEASIBILITY
+from contractcheck.model.arrays import Floats, Mask, Vector
+from contractcheck.model.rows import Rows
+from contractcheck.model.spec import Contract, Spec, System
+from contractcheck.simulation.drawing import Dice, pinned
+from contractcheck.simulation.noise import random_points, worst_effects, worst_noise
+
+MOST_NUMBERS = 100_000_000
+"""Steps times signals, states and rows."""
+_HUGE = 1e150
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scenario:
+    """What the user fixed. The rest is drawn from `seed`."""
+
+    length: int
+    inputs: Floats | None = None
+    initial: Mapping[int, float] = field(default_factory=dict)
+    """States at time 0, by index."""
+    noises: Sequence[str] = ("worst",)
+    """A run for each of "worst", "random" and "none" that is listed, or for "replay"."""
+    recorded_noise: tuple[Floats, Floats] | None = None
+    aim: str | None = None
+    """The guarantee that worst-case noise is aimed at; by default the one with the smallest margin."""
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Breach:
+    """From `time` on, a run is not one that the contract speaks of."""
+
+    time: int
+    subject: str
+    """"assumption", "initial", "process_noise" or "measurement_noise"."""
+    row: int = 0
+    excess: float = 0.0
+    relative: float = 1.0
+    """The excess beside the size of the row's terms."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Simulation(runs.Run):
+    """One run. `values` are left side minus bound, by time and row, and −∞ before a row's first time."""
+
+    noise: str
+    state_names: tuple[str, ...]
+    input_names: tuple[str, ...]
+    output_names: tuple[str, ...]
+    values: Floats
+    worst_values: Floats
+    """Under worst-case noise, each row and time with the noise that is worst for it. Otherwise `values`."""
+    broken: Mask
+    """Where `worst_values` are positive by more than rounding."""
+    aimed_at: int | None
+    breaches: tuple[Breach, ...]
+    overflowed: bool
+    """The run was cut short where its numbers grew past all meaning."""
+
+    @property
+    def first_broken(self) -> int | None:
+        times = np.flatnonzero(self.broken.any(axis=1))
+        return int(times[0]) if len(times) else None
+
+    @property
+    def exit_code(self) -> ExitCode:
+        """A broken guarantee counts only in a run that is admissible throughout."""
+        if self.breaches:
+            return ExitCode.UNDECIDED
+        if self.first_broken is not None:
+            return ExitCode.FAILED
+        return ExitCode.UNDECIDED if self.overflowed else ExitCode.PASSED
+
+
+def exit_code(simulations: Sequence[Simulation]) -> ExitCode:
+    return gravest(simulation.exit_code for simulation in simulations)
+
+
+def system_of(spec: Spec) -> System:
+    if spec.system is None:
+        kind = "a network of contracts" if spec.components else "a bare contract"
+        raise SpecError(f"simulate needs a spec with a system, and this is {kind}", Location(spec.path))
+    return spec.system
+
+
+def simulate_spec(spec: Spec, scenario: Scenario, clock: Clock | None = None) -> list[Simulation]:
+    """One run per kind of noise, all from the same state and under the same input."""
+    system, contract, clock = system_of(spec), spec.contract, clock or Clock()
+    width = len(system.states) + len(contract.signals) + len(contract.assumptions) + len(contract.guarantees)
+    if scenario.length * width > MOST_NUMBERS:
+        raise SpecError(f"this spec can be simulated for at most {MOST_NUMBERS // width - 1:,} steps; lower --steps")
+    if scenario.aim is not None and scenario.aim not in contract.guarantees.names:
+        names = list(dict.fromkeys(contract.guarantees.names))
+        raise SpecError(f"no guarantee is named {scenario.aim!r}; the first are: {'; '.join(names[:8])}")
+    check_sets(system, clock)
+    for_start, for_noise = np.random.default_rng(scenario.seed).spawn(2)
+    state, inputs = _start_and_inputs(system, contract.assumptions, scenario, for_start, clock)
+    clock.report("simulating")
+    with np.errstate(over="ignore", invalid="ignore"):
+        return [_run(system, contract, scenario, noise, state, inputs, for_noise) for noise in scenario.noises]
+
+
+def _start_and_inputs(
+    system: System, assumptions: Rows, scenario: Scenario, random: np.random.Generator, clock: Clock
+) -> tuple[Floats, Floats]:
+    """Where what was given fits no admissible start, the rest is drawn without it and the run is marked later."""
+    dice = Dice(random, max(1.0, float(np.abs(assumptions.bound.values).max(initial=0))), clock)
+    whole = Start.of(system)
+    given = pinned(whole, scenario.initial)
+    inputs = scenario.inputs
+    for start in (given, whole):
+        if inputs is None:
+            inputs = dice.inputs(assumptions, scenario.length, start)
+    if inputs is None:
+        has_runs(assumptions, Futures(assumptions, clock), clock, system)
+        raise SpecError("no input within the assumptions was found; give one with --inputs")
+    first = dict(enumerate(inputs[0].tolist(), whole.states))
+    state = np.zeros(whole.states)
+    if len(scenario.initial) < whole.states:
+        drawn = (dice.state(start) for start in (pinned(given, first), pinned(whole, first), whole))
+        found = next((point for point in drawn if point is not None), None)
+        if found is None:
+            raise SpecError("the initial set is empty", system.initial_location)
+        state = found
+    state[list(scenario.initial)] = list(scenario.initial.values())
+    return state, inputs
+
+
+def _run(
+    system: System,
+    contract: Contract,
+    scenario: Scenario,
+    noise: str,
+    state: Floats,
+    inputs: Floats,
+    random: np.random.Generator,
+) -> Simulation:
+    rows, length = contract.guarantees, len(inputs)
+    regions = (system.process_noise, system.measurement_noise)
+    if noise == "random":
+        process, measurement = (random_points(region, length, random) for region in regions)
+    else:
+        process, measurement = scenario.recorded_noise or (np.zeros((length, r.dimension)) for r in regions)
+    run = runs.simulate(system, state, inputs, process, measurement)
+    effects = worst_effects(system, rows, length) if noise == "worst" else np.zeros((length, len(rows)))
+    sane = (np.abs(np.hstack([run.states, run.outputs, effects])) < _HUGE).all(axis=1)
+    kept = length if sane.all() else max(int(sane.argmin()), 1)
+    run, effects = _first_steps(run, kept), effects[:kept]
+    worst = runs.row_values(rows, run.signals) + effects
+    broken = worst > FEASIBILITY * (_term_sizes(rows, run.signals) + np.abs(effects))
+    aimed_at = None
+    if noise == "worst" and len(rows):
+        eligible = np.flatnonzero([scenario.aim in (None, name) for name in rows.names])
+        time, position = divmod(int(worst[:, eligible].argmax()), len(eligible))
+        aimed_at = int(eligible[position])
+        run = runs.simulate(system, state, run.inputs, *worst_noise(system, rows, aimed_at, time, kept))
+    return Simulation(
+        **vars(run),
+        noise=noise,
+        state_names=system.states,
+        input_names=contract.inputs,
+        output_names=contract.outputs,
+        values=runs.row_values(rows, run.signals),
+        worst_values=worst,
+        broken=broken,
+        aimed_at=aimed_at,
+        breaches=_breaches(system, contract.assumptions, run, check_noise=noise in ("none", "replay")),
+        overflowed=kept < length,
+    )
+
+
+def _first_steps(run: runs.Run, count: int) -> runs.Run:
+    return runs.Run(**{name: values[:count] for name, values in vars(run).items()})
+
+
+def _term_sizes(rows: Rows, signals: Floats) -> Floats:
+    """By time and row, what rounding is relative to. A signal near zero carries the rounding of its larger past."""
+    sizes = np.abs(signals) + 0.01 * np.maximum.accumulate(np.abs(signals), axis=0)
+    magnitudes = replace(rows, matrix=rows.matrix.absolute, bound=Vector(-np.abs(rows.bound.values)))
+    return np.maximum(runs.row_values(magnitudes, sizes), 0.0)
+
+
+def _breaches(system: System, assumptions: Rows, run: runs.Run, *, check_noise: bool) -> tuple[Breach, ...]:
+    """The first breach of each kind and of each assumption, earliest first."""
+    found = [] if runs.starts_inside(system, run.states[0], run.inputs[0]) else [Breach(0, "initial")]
+    missed = runs.broken(assumptions, run.inputs)
+    if missed.any():
+        values, sizes = runs.row_values(assumptions, run.inputs), _term_sizes(assumptions, run.inputs)
+        for row in np.flatnonzero(missed.any(axis=0)).tolist():
+            time = int(missed[:, row].argmax())
+            found.append(Breach(time, "assumption", row, values[time, row], values[time, row] / sizes[time, row]))
+    for subject, region, noise in (
+        ("process_noise", system.process_noise, run.process_noise[:-1]),
+        ("measurement_noise", system.measurement_noise, run.measurement_noise),
+    ):
+        if check_noise and noise.size:
+            distinct, times = np.unique(noise, axis=0, return_index=True)
+            outside = times[~support_of(region).contains(distinct)]
+            found += [Breach(int(outside.min()), subject)] if len(outside) else []
+    return tuple(sorted(found, key=lambda breach: breach.time))
