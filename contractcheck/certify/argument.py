@@ -1,0 +1,68 @@
+"""The argument for `verified`: for each guarantee, the ways of proving it in the order that they are likely to work."""
+
+from __future__ import annotations
+
+from contractcheck.certify.envelope import with_envelope
+from contractcheck.certify.extremes import Extremes
+from contractcheck.certify.inputs import facts_of, input_rules
+from contractcheck.certify.multipliers import look_ahead
+from contractcheck.certify.proofs import by_induction
+from contractcheck.certify.reach import by_reach
+from contractcheck.certify.refusal import NoCertificate
+from contractcheck.exact.format import Argument
+from contractcheck.exact.problem import Problem
+from contractcheck.result import Argument as Method
+from contractcheck.result import RowResult
+
+_DEPTHS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+_FARTHEST_AHEAD = 128
+_MOST_ENTRIES = 400_000
+"""Of the program for one induction step."""
+
+
+def _induct(problem: Problem, extremes: Extremes, argument: Argument, name: str, deepest: int, ahead: int = 0) -> None:
+    """Every guarantee is a hypothesis, since the certificate stands only if all of them are proved."""
+    facts, goal = facts_of(problem, argument), problem.guarantees[name]
+    hypotheses = [*argument.envelope, *problem.guarantees]
+    noise = problem.system.process_noise.dimension + problem.system.measurement_noise.dimension
+
+    def entries(start: int) -> int:
+        return len(hypotheses) * (start + 1) * (problem.states + (start + 1) * (problem.inputs + 2 * noise + 1))
+
+    starts = sorted({goal.first + depth for depth in _DEPTHS if depth < deepest} | {goal.first + deepest})
+    affordable = [start for start in starts if start <= goal.first + 2 or entries(start) <= _MOST_ENTRIES]
+    if proof := by_induction(facts, goal, extremes, hypotheses, affordable, ahead):
+        argument.proofs[name] = proof
+
+
+def find_argument(problem: Problem, extremes: Extremes, rows: tuple[RowResult, ...]) -> Argument:
+    """`rows` only hint at what to try first."""
+    argument = input_rules(problem, extremes)
+    depths = {
+        f"g{index}": row.proof.window + 1
+        for index, row in enumerate(rows)
+        if row.proof is not None and row.proof.argument is not Method.REACH
+    }
+    for name in problem.guarantees:
+        if name in depths:
+            _induct(problem, extremes, argument, name, depths[name])
+    waiting = {name: goal for name, goal in problem.guarantees.items() if name not in argument.proofs}
+    obstacle = "it has no slack beyond rounding, or rests on data that cancel only to rounding"
+    try:
+        argument = with_envelope(problem, extremes, argument, list(waiting.values())) if waiting else argument
+    except NoCertificate as refusal:
+        obstacle = str(refusal)
+    for name, goal in waiting.items():
+        try:
+            if proof := by_reach(facts_of(problem, argument), goal, extremes):
+                argument.proofs[name] = proof
+                continue
+        except NoCertificate as refusal:
+            obstacle = str(refusal)
+        _induct(problem, extremes, argument, name, max(_DEPTHS))
+        if name not in argument.proofs and (memory := look_ahead(facts_of(problem, argument))):
+            # Some inputs keep the assumptions for a while and then cannot go on.
+            _induct(problem, extremes, argument, name, 8, min(32 * memory, _FARTHEST_AHEAD))
+        if name not in argument.proofs:
+            raise NoCertificate(f"no exact proof was found for {goal.title}: {obstacle}")
+    return argument

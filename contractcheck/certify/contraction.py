@@ -1,0 +1,83 @@
+"""A box that a stable linear map keeps, with few steps per coordinate: floating-point guesses with room to spare."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from contractcheck.exact.algebra import guard
+from contractcheck.model.arrays import Floats, Ints, Mask
+
+_MOST_ENTRIES = 30_000_000
+_LONGEST_WINDOW = 8192
+_CONTRACTS = 1 - 1e-7
+
+
+class Box(NamedTuple):
+    """Row 0 bounds each coordinate, and row 1 its negative. Each bound returns to itself in so many steps."""
+
+    bounds: Floats
+    windows: Ints
+
+
+def radius(matrix: Floats) -> float:
+    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0))
+
+
+def is_stable(matrix: Floats, constant: Mask) -> bool:
+    return radius(matrix[~constant][:, ~constant]) < _CONTRACTS
+
+
+def _image(matrices: Floats, bounds: Floats) -> Floats:
+    """Bounds, as in `Box`, on matrix·z for z within `bounds`. They are not negative, and may be infinite."""
+    endless = np.isinf(bounds)
+    finite, up, down = np.where(endless, 0, bounds), np.maximum(matrices, 0), np.maximum(-matrices, 0)
+    sides = [
+        np.where(up @ endless[side] + down @ endless[1 - side] > 0, np.inf, up @ finite[side] + down @ finite[1 - side])
+        for side in (0, 1)
+    ]
+    return np.stack(sides, axis=-2)
+
+
+def _windows(powers: Floats, constant: Mask) -> tuple[Ints, float]:
+    """For each coordinate a power, such that the rows chosen contract best, and the rate at which they do."""
+    sizes = np.abs(powers[1:]) * np.outer(~constant, ~constant)
+    weights, rows = np.ones(len(constant)), np.arange(len(constant))
+    for _ in range(12):
+        guard()
+        choice = (sizes @ weights).argmin(axis=0)
+        for _ in range(20):
+            weights = sizes[choice, rows] @ weights + weights / 8
+            weights = np.maximum(weights / weights.max(), 1e-150)
+    return np.where(constant, 1, choice + 1), radius(sizes[choice, rows])
+
+
+def invariant_box(matrix: Floats, constant: Mask, initial: Floats, drive: Floats, most_steps: float) -> Box | None:
+    """For z⁺ = matrix·z + u, where z starts within `initial` and u stays within `drive`.
+
+    The `constant` coordinates keep their initial bounds. None if the windows would take more than `most_steps` in all.
+    """
+    size = len(matrix)
+    powers = np.array([np.eye(size), matrix])
+    while (found := _windows(powers, constant))[1] >= _CONTRACTS:
+        longest = len(powers) - 1
+        if longest >= min(_LONGEST_WINDOW, most_steps) or 2 * powers.size > _MOST_ENTRIES:
+            return None
+        powers = np.concatenate([powers, powers[1:] @ powers[-1]])
+    windows, rate = found
+    rows, initial, drive = np.arange(size), np.maximum(initial, 0), np.maximum(drive, 0)
+    added = np.concatenate([np.zeros((1, 2, size)), np.cumsum(_image(powers[:-1], drive), axis=0)])
+    early = (_image(powers, initial) + added).max(axis=0)
+    # Solve b = room + M·b, with M a little larger than the rows chosen, by doubling the terms of its series.
+    chosen = powers[windows, rows] * (~constant)[:, None] * min(2 / (1 + rate), 1.25)
+    up, down = np.maximum(chosen, 0), np.maximum(-chosen, 0)
+    series = np.block([[up, down], [down, up]])
+    bounds: Floats = np.where(constant, initial, 2 * early).ravel()
+    for _ in range(40):
+        bounds = bounds + _image(series, np.array([bounds, bounds]))[0]
+        series = series @ series
+    bounds = bounds.reshape(2, size)
+    holds = (_image(powers[1:], bounds) + added[1:]) * (1 + 1e-10) <= bounds
+    box = Box(bounds, np.where(holds.any(axis=0), holds.argmax(axis=0) + 1, windows))
+    return box if box.windows[np.isfinite(bounds)].sum() <= most_steps else None

@@ -1,0 +1,58 @@
+"""From a floating-point verdict to a certificate that the checker has confirmed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from contractcheck import clock, exact
+from contractcheck.certify.argument import find_argument
+from contractcheck.certify.extremes import Extremes
+from contractcheck.certify.refusal import MOST_ROWS, MOST_SIGNALS, NoCertificate
+from contractcheck.certify.runs import any_run, violating_run
+from contractcheck.certify.writer import write
+from contractcheck.exact.algebra import time_limit
+from contractcheck.exact.computed import computed_numbers
+from contractcheck.exact.format import Certificate
+from contractcheck.exact.problem import Problem
+from contractcheck.model.spec import Spec
+from contractcheck.options import Options
+from contractcheck.result import Result, Verdict
+
+
+def _require_covered(spec: Spec) -> None:
+    if spec.components:
+        raise NoCertificate("certificates cover single systems, not networks; certify each part's own spec instead")
+    if spec.system is None:
+        raise NoCertificate("a bare contract has no system to certify")
+    if (signals := len(spec.system.states) + len(spec.contract.signals)) > MOST_SIGNALS:
+        raise NoCertificate(f"it has {signals} states, inputs and outputs; a certificate covers up to {MOST_SIGNALS}")
+    if (rows := len(spec.contract.assumptions) + len(spec.contract.guarantees)) > MOST_ROWS:
+        raise NoCertificate(f"it has {rows} assumptions and guarantees; a certificate covers up to {MOST_ROWS}")
+
+
+def _certificate(spec: Spec, result: Result, extremes: Extremes) -> Certificate:
+    problem = Problem(spec)
+    if result.verdict is Verdict.VERIFIED:
+        run = any_run(problem, extremes)
+        return Certificate(computed_numbers(spec), run, find_argument(problem, extremes, result.guarantees))
+    if result.verdict is Verdict.VIOLATED and result.counterexample is not None:
+        return Certificate(computed_numbers(spec), *violating_run(problem, extremes, result.counterexample))
+    raise NoCertificate("there is no verdict to certify")
+
+
+def certify(spec: Spec, result: Result, options: Options) -> str:
+    """A certificate for the verdict of `result`, as JSON text. Raises `NoCertificate`, which says why there is none."""
+    _require_covered(spec)
+    try:
+        with time_limit(options.timeout), np.errstate(all="ignore"):
+            text = write(_certificate(spec, result, Extremes(clock.Clock(options.timeout))))
+            exact.check(spec, text, options.timeout)
+    except (clock.OutOfTime, exact.OutOfTime):
+        raise NoCertificate(f"no exact proof was finished within the timeout of {options.timeout:g} s") from None
+    except (OverflowError, np.linalg.LinAlgError):
+        raise NoCertificate("its numbers pass the range of floating point, in which proofs are sought") from None
+    except exact.Unreadable as error:
+        raise NoCertificate(f"it is past the size of a certificate: {error}") from None
+    except exact.Rejected as error:
+        raise NoCertificate(f"the proof fails in exact arithmetic: {error}") from None
+    return text

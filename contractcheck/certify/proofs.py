@@ -1,0 +1,92 @@
+"""From the moves of a step to a whole proof, with its base cases; and steps by plain induction."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from fractions import Fraction
+
+from contractcheck.certify.extremes import Extremes
+from contractcheck.certify.multipliers import Draft, Moves, complete, look_ahead
+from contractcheck.exact.algebra import ZERO
+from contractcheck.exact.failures import Rejected
+from contractcheck.exact.format import Case, Move, Proof
+from contractcheck.exact.induction import envelope_grid
+from contractcheck.exact.problem import Fact
+from contractcheck.exact.sweep import Facts
+
+_LONGEST_OWN_PART = 1024
+
+
+def _used(moves: Moves) -> Moves:
+    return {age: move for age, move in moves.items() if move != Move()}
+
+
+def given_facts(facts: Facts) -> list[str]:
+    """All that a base case needs: whatever else holds of a run follows from these."""
+    return [*facts.problem.initial, *facts.problem.assumptions]
+
+
+def _base_case(stages: dict[int, Draft], time: int, own: int) -> Case | None:
+    """The case at `time`. It leaves the step as late as it can: `own` ages before time 0, or else earlier."""
+    earliest = min(stages)
+    while True:
+        stage = stages[max(time - own, earliest)]
+        if stage.needs <= time:
+            sweep, bound = stage.fork(time), stage.goal.bound
+            moves: Moves = {}
+            if (value := sweep.outcome(moves)) is not None and value <= bound:
+                return Case(own, _used(moves))
+            if found := complete(sweep, given_facts(sweep.facts), bound):
+                return Case(own, _used(found[0]))
+        if time - own <= earliest or own >= _LONGEST_OWN_PART:
+            return None
+        own = 2 * own + 2
+
+
+def with_base_cases(
+    facts: Facts,
+    goal: Fact,
+    extremes: Extremes,
+    moves: Moves,
+    start: int,
+    window: int,
+    grid: Fraction = ZERO,
+    ahead: int = 0,
+) -> Proof | None:
+    """The proof around a step, if the step holds and all its base cases do."""
+    step = Draft(facts, goal, start, extremes, ahead)
+    stages = {}
+    try:
+        while step.age <= start:
+            stages[step.age] = step.twin()
+            step.advance(moves.setdefault(step.age, Move()), envelope_grid(step.age, window, grid))
+        if step.finish({}) > goal.bound:
+            return None
+    except Rejected:
+        return None
+    own = max([look_ahead(facts), *(rule.fact.first for rule in facts.cancel + facts.envelope)])
+    cases = {}
+    for time in range(goal.first, start):
+        if (case := _base_case(stages, time, own)) is None:
+            return None
+        if case != Case(own, {}):
+            cases[time] = case
+    return Proof(start, window, -min(stages), grid, _used(moves), own, cases)
+
+
+def by_induction(
+    facts: Facts, goal: Fact, extremes: Extremes, hypotheses: Iterable[str], starts: Iterable[int], ahead: int = 0
+) -> Proof | None:
+    """k-induction with exact multipliers, at the first of the depths `starts` that will do."""
+    names = [*facts.problem.assumptions, *hypotheses]
+    for start in starts:
+        if start >= goal.first and (found := complete(Draft(facts, goal, start, extremes, ahead), names, goal.bound)):
+            return with_base_cases(facts, goal, extremes, found[0], start, start, ahead=ahead)
+    return None
+
+
+def least_bound(facts: Facts, goal: Fact, extremes: Extremes, time: int, base: bool) -> Fraction | None:
+    """The best bound on the goal's left side at `time`; or, if not `base`, from then on by the assumptions alone."""
+    sweep = Draft(facts, goal, time, extremes)
+    found = complete(sweep.fork(time) if base else sweep, given_facts(facts), None)
+    return found[1] if found else None

@@ -1,0 +1,102 @@
+"""`contractcheck check`."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from contractcheck.batch.outcome import ExitCode
+from contractcheck.cli import flags
+from contractcheck.cli.output import emit
+from contractcheck.errors import Location, SpecError
+from contractcheck.report.text import counted, encodable, printable
+
+if TYPE_CHECKING:
+    from contractcheck.exact import Confirmation
+    from contractcheck.model.spec import Spec
+
+_CONFIRMED, _REJECTED, _UNFINISHED = 0, 1, 3
+
+
+def _positive(_: click.Context, __: click.Parameter, seconds: float) -> float:
+    if not seconds > 0:
+        raise click.BadParameter(f"must be a positive number of seconds, not {seconds}")
+    return seconds
+
+
+@click.command(short_help="Confirm a certificate in exact arithmetic.")
+@click.argument("spec")
+@click.argument("certificate")
+@flags.set_flag
+@click.option(
+    "--timeout",
+    type=float,
+    default=600.0,
+    metavar="SECONDS",
+    callback=_positive,
+    help="The time limit.  [default: 600]",
+)
+@click.pass_context
+def check(context: click.Context, /, spec: str, certificate: str, parameters: dict[str, str], timeout: float) -> None:
+    """Confirm that CERTIFICATE proves its verdict about SPEC, in rational arithmetic and with no solver.
+
+    `verify --certificate` writes certificates. Give the same --set values here as there.
+
+    Exit codes: 0 the certificate is valid, whether for verified or for violated; 1 an obligation fails; 2 a file is
+    unreadable; 3 time ran out.
+    """
+    from contractcheck import exact
+    from contractcheck.spec import load_spec
+
+    loaded = load_spec(spec, parameters)
+    if loaded.system is None:
+        kind = "a network" if loaded.components else "a bare contract"
+        raise SpecError(f"this is {kind}; certificates cover single systems", Location(spec))
+    try:
+        code, lines = _CONFIRMED, _confirmed(loaded, exact.check(loaded, _content(certificate), timeout))
+    except exact.Unreadable as error:
+        raise SpecError(f"unreadable certificate: {error}", Location(certificate)) from None
+    except exact.Rejected as error:
+        code = _REJECTED
+        lines = [
+            f"rejected: {error}",
+            "This decides nothing about the contract. If the spec or --set has changed, make a new certificate.",
+        ]
+    except exact.OutOfTime:
+        code, lines = _UNFINISHED, [f"not confirmed: the check took more than {timeout:g} s; raise --timeout"]
+    text = encodable(
+        "".join(printable(line) + "\n" for line in lines), getattr(sys.stdout, "encoding", None) or "utf-8"
+    )
+    context.exit(code if emit(sys.stdout, text) else ExitCode.ERROR)
+
+
+def _content(path: str) -> bytes:
+    from contractcheck.exact.format import MOST_BYTES
+
+    try:
+        with Path(path).open("rb") as file:
+            return file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise SpecError(f"cannot read the certificate: {error.strerror}", Location(path)) from None
+
+
+def _confirmed(spec: Spec, confirmation: Confirmation) -> list[str]:
+    from contractcheck.exact.algebra import shown
+
+    rows = spec.contract.guarantees
+    lines = [f"confirmed: {spec.name} is {confirmation.verdict}"]
+    if confirmation.violation is None or confirmation.excess is None:
+        lines.append(
+            f"Every admissible run keeps {counted(len(rows), 'guarantee')} for all time, and there is such a run."
+        )
+    else:
+        name, time = rows.names[confirmation.violation.guarantee], confirmation.violation.time
+        lines.append(f"An admissible run breaks {name} at time {time}, by {shown(confirmation.excess)}.")
+    if spec.rounded:
+        lines.append(f"This is about the floating-point numbers computed for {', '.join(spec.rounded)}.")
+    if confirmation.differing:
+        lines.append(f"The certificate's values for {confirmation.differing} of them are used; they match to rounding.")
+    return lines

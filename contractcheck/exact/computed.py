@@ -1,0 +1,107 @@
+"""Numbers that come from `discretize` or from an irrational function.
+
+Their last bits differ between machines. A certificate stores the ones it is about, and they replace those computed
+here if they agree to rounding. A number that could have been typed is never replaced.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import fields, is_dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+from contractcheck.exact.algebra import Sparse
+from contractcheck.exact.failures import require
+from contractcheck.exact.problem import system_of
+from contractcheck.model.arrays import Matrix, Vector
+from contractcheck.model.spec import Spec, System
+
+AGREEMENT = 1e-12
+_SAMPLED = ("system.A", "system.B", "system.E", "system.w")
+
+
+def _entries(array: Matrix | Vector) -> dict[int, Fraction | float]:
+    """By place, counted along the rows. Infinite ends stay floats."""
+    if isinstance(array, Matrix):
+        return dict(zip((array.row * array.shape[1] + array.col).tolist(), array.fractions, strict=True))
+    exact = array.values if array.exact is None else array.exact
+    return {at: value if math.isinf(value) else Fraction(exact[at]) for at, value in enumerate(array.values.tolist())}
+
+
+def _computed(array: Matrix | Vector) -> Sparse:
+    """The entries that are neither fractions of short integers nor decimals of up to 15 digits."""
+    return {
+        place: value
+        for place, value in _entries(array).items()
+        if isinstance(value, Fraction)
+        and max(abs(value.numerator), value.denominator) >= 2**32
+        and value != Fraction(f"{float(value):.14e}")
+    }
+
+
+def _rewritten(spec: Spec, change: Callable[[str, Matrix | Vector], Matrix | Vector]) -> Spec:
+    """The spec with `change` applied to each array that may hold computed numbers, under the array's name."""
+
+    def walk(name: str, value: Any) -> Any:
+        if isinstance(value, Matrix | Vector):
+            return change(name, value) if name in _SAMPLED or set(spec.rounded) != {"discretize"} else value
+        if name.endswith(".parts"):
+            return tuple(walk(f"{name}.{index}", part) for index, part in enumerate(value))
+        if is_dataclass(value) and not isinstance(value, type):
+            return replace(value, **{f.name: walk(f"{name}.{f.name}", getattr(value, f.name)) for f in fields(value)})
+        return value
+
+    if not spec.rounded:
+        return spec
+    return replace(spec, system=walk("system", spec.system), contract=walk("contract", spec.contract))
+
+
+def computed_numbers(spec: Spec) -> dict[str, Sparse]:
+    """What a certificate stores."""
+    stored: dict[str, Sparse] = {}
+
+    def collect(name: str, array: Matrix | Vector) -> Matrix | Vector:
+        if numbers := _computed(array):
+            stored[name] = numbers
+        return array
+
+    _rewritten(spec, collect)
+    return stored
+
+
+def _terms(system: System, array: Matrix | Vector) -> list[float]:
+    """The size of the terms that the last squaring of a zero-order hold adds up in each entry, whatever the units."""
+    sizes = system.A.absolute
+    growth = max(1.0, float((sizes.dense * sizes.dense.T).sum(axis=1).max()))
+    return list((sizes @ abs(array.dense if isinstance(array, Matrix) else array.values)).ravel() / growth)
+
+
+def with_stored(spec: Spec, stored: dict[str, Sparse]) -> tuple[Spec, int]:
+    """The spec with the stored numbers in place of its own, and how many of them differ."""
+    unused, differing = set(stored), 0
+
+    def substitute(name: str, array: Matrix | Vector) -> Matrix | Vector:
+        nonlocal differing
+        unused.discard(name)
+        entries = _entries(array)
+        changed = {place: value for place, value in stored.get(name, {}).items() if value != entries.get(place)}
+        if not changed:
+            return array
+        own = _computed(array)
+        terms = _terms(system_of(spec), array) if name in _SAMPLED and "discretize" in spec.rounded else None
+        for place, value in changed.items():
+            require(place in own, f"entry {place} of {name} is stored, but the spec does not compute it")
+            allowed = AGREEMENT * (abs(float(own[place])) + (terms[place] if terms else 0))
+            require(
+                abs(value - own[place]) <= allowed < math.inf, f"entry {place} of {name} is not what the spec gives"
+            )
+        differing += len(changed)
+        exact = (array.data if isinstance(array, Matrix) else array.values).astype(object)
+        exact[:] = list((entries | changed).values())
+        return replace(array, exact=exact)
+
+    result = _rewritten(spec, substitute)
+    require(not unused, f"numbers are stored for {min(unused, default='')}, but the spec does not compute them")
+    return result, differing
