@@ -62,7 +62,7 @@ def invariant_box(matrix: Floats, constant: Mask, initial: Floats, drive: Floats
     powers = np.array([np.eye(size), matrix])
     while (found := _windows(powers, constant))[1] >= _CONTRACTS:
         longest = len(powers) - 1
-        if longest >= min(_LONGEST_WINDOW, most_steps) or 2 * powers.size > _MOST_ENTRIES:
+        if longest >= min(_LONGEST_WINDOW, most_steps / 2) or 2 * powers.size > _MOST_ENTRIES:
             return None
         powers = np.concatenate([powers, powers[1:] @ powers[-1]])
     windows, rate = found
@@ -81,3 +81,40 @@ def invariant_box(matrix: Floats, constant: Mask, initial: Floats, drive: Floats
     holds = (_image(powers[1:], bounds) + added[1:]) * (1 + 1e-10) <= bounds
     box = Box(bounds, np.where(holds.any(axis=0), holds.argmax(axis=0) + 1, windows))
     return box if box.windows[np.isfinite(bounds)].sum() <= most_steps else None
+
+
+class Modal(NamedTuple):
+    """The modes m = rows·z evolve by the block-diagonal `matrix`, and the next z is `next_state`·m."""
+
+    rows: Floats
+    matrix: Floats
+    next_state: Floats
+
+
+def modal_form(matrix: Floats) -> Modal | None:
+    """None where the eigenvectors are too nearly dependent."""
+    values, vectors = np.linalg.eig(matrix.T)
+    rows, blocks = np.array(vectors.T.real), np.diag(values.real)
+    for index in np.flatnonzero(values.imag > 0).tolist():
+        rows[index + 1] = vectors[:, index].imag
+        blocks[index, index + 1], blocks[index + 1, index] = -values[index].imag, values[index].imag
+    try:
+        back = np.linalg.inv(rows)
+        return Modal(rows, blocks, back @ blocks) if radius(np.abs(rows) @ np.abs(back)) < 1e7 else None
+    except np.linalg.LinAlgError:
+        return None
+
+
+def modal_boxes(
+    modal: Modal, plain: tuple[Floats, Floats], modes: tuple[Floats, Floats], most_steps: float
+) -> tuple[Box, Box] | None:
+    """A box on the modes and one on z, from the initial bounds and the drives of each."""
+    none_constant, spill = np.zeros(len(modal.rows), dtype=bool), np.zeros(len(modal.rows))
+    for _ in range(2):
+        box = invariant_box(modal.matrix, none_constant, modes[0], np.maximum(modes[1], 0) + spill, most_steps)
+        if box is None:
+            return None
+        bounds = 2 * np.maximum(plain[0], _image(modal.next_state, box.bounds) + np.maximum(plain[1], 0))
+        # The eigenvectors are only floats, so each step also passes a little of z to every mode.
+        spill = 1e-12 * np.abs(modal.rows) @ bounds.max(axis=0)
+    return box, Box(bounds, np.ones_like(box.windows))
