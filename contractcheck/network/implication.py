@@ -34,8 +34,8 @@ _LOOKAHEADS = (1, 8, 64)
 _LARGEST_LOOKAHEAD = 20_000
 """Rows times samples."""
 _FREE_ATTEMPTS = 3
-_MOST_WASTE = 15.0
-"""The effort that attempts beyond the free ones may spend in vain, over the whole network."""
+_MOST_WASTE = 10.0
+"""Once failed proofs have cost this much effort, an obligation gets only the first few attempts, and small ones."""
 
 
 @dataclass(frozen=True)
@@ -70,9 +70,12 @@ class Prover:
                 self._parallel[self._direction(row)].append(row)
 
     def prove(
-        self, goals: Sequence[int], reach: Reach, *, wide: bool = True, thorough: bool = False
+        self, goals: Sequence[int], reach: Reach, *, looped: bool = False, wide: bool = True, thorough: bool = False
     ) -> Iterator[tuple[int, Implication]]:
-        """Each goal, from the rows that `reach` allows. `thorough` goes on after a proof, for the least θ."""
+        """Each goal, from the rows that `reach` allows. `thorough` goes on after a proof, for the least θ.
+
+        `looped` says that some reaches are finite, so that goals with different first times need their own programs.
+        """
         batches: dict[int, list[int]] = defaultdict(list)
         best = {goal: self._restated(goal, reach) for goal in goals}
         for goal in goals:
@@ -80,7 +83,7 @@ class Prover:
             if best[goal].proved and not (self._at_once or thorough):
                 yield goal, best[goal]
             else:
-                batches[self._wiring.first[goal]].append(goal)
+                batches[self._wiring.first[goal] if looped else 0].append(goal)
         for alike in batches.values():
             for start in range(0, len(alike), _BATCH):
                 batch = {goal: best[goal] for goal in alike[start : start + _BATCH]}
@@ -89,24 +92,33 @@ class Prover:
 
     def _improve(self, best: dict[int, Implication], reach: Reach, wide: bool, thorough: bool) -> None:
         goals, began = list(best), self._clock.effort
+        frugal = self._waste > _MOST_WASTE and not thorough and goals[0] not in self._wiring.targets
         for count, (near, lookahead) in enumerate(self._attempts(goals, reach, wide, thorough), 1):
+            if frugal and (count > _FREE_ATTEMPTS or len(near.rows) > _SMALL):
+                break
             for goal, found in zip(goals, self._solve(goals, near, lookahead), strict=False):
                 best[goal] = _better(best[goal], found)
             goals = [goal for goal in goals if thorough or not best[goal].proved]
-            if not goals or (count >= _FREE_ATTEMPTS and self._waste > _MOST_WASTE and not thorough):
-                break
-            if count == _FREE_ATTEMPTS:
-                began = self._clock.effort
-        if goals and not thorough and count > _FREE_ATTEMPTS:
+            if not goals:
+                return
+        if not thorough:
             self._waste += self._clock.effort - began
 
     def _attempts(
         self, goals: Sequence[int], reach: Reach, wide: bool, thorough: bool
     ) -> Iterator[tuple[Neighbourhood, int]]:
         """Ever more rows, and for the last of them ever more samples after the goal's."""
-        for near in self._surroundings.around(goals, reach, at_once=self._at_once or thorough, wide=wide):
+        first = self._wiring.first
+        time = min(first[goal] for goal in goals)
+
+        def in_time(row: int) -> float | None:
+            last = reach(row)
+            return None if last is None or first[row] > time + last else last
+
+        for near in self._surroundings.around(goals, in_time, at_once=self._at_once or thorough, wide=wide):
+            self._clock.spend(8e-6 * len(near.rows))
             yield near, 0
-            memory = max((self._wiring.first[row] for row, last in near.rows.items() if last == ALWAYS), default=0)
+            memory = max((first[row] for row, last in near.rows.items() if last == ALWAYS), default=0)
             ahead = [factor * memory for factor in _LOOKAHEADS if memory]
             if ahead and len(near.rows) <= _SMALL:
                 yield near, ahead.pop(0)
@@ -115,17 +127,19 @@ class Prover:
                 yield near, lookahead
 
     def _solve(self, goals: Sequence[int], near: Neighbourhood, lookahead: int) -> Iterator[Implication]:
-        """An answer for each of the goals, which share their first time; none if the program is too large."""
-        wiring, time = self._wiring, self._wiring.first[goals[0]]
-        given = [row for row, last in near.rows.items() if wiring.first[row] <= time + min(last, lookahead)]
+        """An answer for each of the goals, at its own first time; none if the program is too large."""
+        wiring, times = self._wiring, [self._wiring.first[goal] for goal in goals]
+        end, earliest = max(times) + lookahead, min(times)
+        last = {row: min(earliest + reach, end) for row, reach in near.rows.items()}
+        given = [row for row in last if wiring.first[row] <= last[row]]
         rows = wiring.local([*goals, *given])
-        if (time + lookahead) * len(rows.matrix.data) > 10 * LARGEST_WINDOW:
+        if end * len(rows.matrix.data) > 10 * LARGEST_WINDOW:
             return
-        last = np.array([-1] * len(goals) + [time + min(near.rows[row], lookahead) for row in given], dtype=np.intp)
         assembly = Assembly()
-        samples = assembly.variables(time + lookahead + 1, rows.width)
-        origin = np.array([*goals, *given])[assembly.impose(rows, samples, last)[1]]
-        costs = at_times(rows, np.arange(len(goals)), time, samples, assembly.size)
+        samples = assembly.variables(end + 1, rows.width)
+        until = np.array([-1] * len(goals) + [last[row] for row in given], dtype=np.intp)
+        origin = np.array([*goals, *given])[assembly.impose(rows, samples, until)[1]]
+        costs = at_times(rows, np.arange(len(goals)), np.array(times), samples, assembly.size)
         if not given and np.diff(costs.starts).all():
             yield from [Implication(theta=math.inf)] * len(goals)
             return

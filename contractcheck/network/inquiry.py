@@ -6,6 +6,7 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 
 import numpy as np
 
@@ -25,8 +26,8 @@ from contractcheck.options import Options
 from contractcheck.result import Argument, Bracket, Counterexample, Proof, RowResult, Verdict
 
 _EFFORT_FOR_FIRST = 30.0
-_EFFORT_FOR_MORE = 5.0
-"""What the search may spend until it has a counterexample, and on further ones."""
+_EFFORT_FOR_MORE = 3.0
+"""What may be spent on the rows that have no proof: until there is a counterexample, and in all once there is one."""
 
 
 class Inquiry:
@@ -51,6 +52,7 @@ class Inquiry:
         """For each goal without a proof, the attempt from all the guarantees upstream, established or not."""
         self._doubts: dict[int, Doubt] = {}
         self._witnesses: dict[int, Witness] = {}
+        self._refuting_since = 0.0
         self._brackets: dict[int, Bracket] = {}
 
     def run(self, untrusted: Collection[int] = ()) -> None:
@@ -95,9 +97,8 @@ class Inquiry:
         if self._has_runs is None:
             self._has_runs = self._check_what_is_used(clash) and not granted
         clock.report("proving the guarantees")
-        for goal, found in self._prover.prove(
-            wiring.targets, partial(self._granting, WHOLE) if granted else ledger.reach
-        ):
+        reach = partial(self._granting, WHOLE) if granted else ledger.reach
+        for goal, found in self._prover.prove(wiring.targets, reach):
             ledger.record(goal, found)
 
     def _check_what_is_used(self, clash: bool) -> bool:
@@ -116,33 +117,43 @@ class Inquiry:
         return ALWAYS if self._wiring.owner[row] != owner or owner in self._loop else None
 
     def _refute(self, failed: Sequence[int]) -> None:
-        wiring = self._wiring
-        by_owner: dict[int, list[int]] = {}
-        for goal in sorted(failed, key=lambda goal: goal in wiring.targets):
-            by_owner.setdefault(wiring.owner[goal], []).append(goal)
-        all_given = not self._untrusted and len(self._ledger.settled) == len(wiring.parts)
-        search, spent = Search(wiring, self._clock), 0.0
-        for owner, goals in by_owner.items():
+        """Find a run that breaks each goal, or the reason why it is neither proved nor broken."""
+        wiring, ledger = self._wiring, self._ledger
+        search, self._refuting_since = Search(wiring, self._clock), self._clock.effort
+        all_given = not self._untrusted and len(ledger.settled) == len(wiring.parts)
+        for owner, group in groupby(sorted(failed, key=lambda goal: goal in wiring.targets), wiring.owner.__getitem__):
             self._clock.report("looking for counterexamples")
+            goals = list(group)
+            if self._tired:
+                self._doubts |= dict.fromkeys(goals, reasons.NOT_SEARCHED)
+                continue
             if all_given:
-                self._supposed |= {goal: self._ledger.failures[goal] for goal in goals}
+                self._supposed |= {goal: ledger.failures[goal] for goal in goals}
             else:
-                self._supposed.update(self._prover.prove(goals, partial(self._granting, owner), wide=False))
+                reach = partial(self._granting, owner)
+                self._supposed.update(self._prover.prove(goals, reach, wide=owner in self._loop))
             for goal in goals:
-                attempt, began = self._supposed[goal], self._clock.effort
-                doubt = reasons.unproved(attempt)
-                if attempt.proved:
-                    doubt = reasons.resting(self._ledger, goal, attempt, self._loop.get(owner, ()))
-                if self._options.method == "paper" or spent > (
-                    _EFFORT_FOR_MORE if self._witnesses else _EFFORT_FOR_FIRST
-                ):
-                    skipped = reasons.PAPER_ONLY if self._options.method == "paper" else reasons.NOT_SEARCHED
-                    doubt = doubt if attempt.proved else skipped
-                elif not attempt.proved or (owner in self._loop and goal in self._ledger.stuck):
-                    if run := search.breach(goal, self._excusable(goal)):
-                        self._witnesses[goal] = run
-                    spent += self._clock.effort - began
-                self._doubts[goal] = doubt
+                attempt = self._supposed[goal]
+                if not attempt.proved:
+                    self._doubts[goal] = self._search(search, goal) or reasons.unproved(attempt)
+                    continue
+                if goal in ledger.stuck:  # The guarantees that give it may be the very ones that lapse with it.
+                    self._search(search, goal)
+                self._doubts[goal] = reasons.resting(ledger, goal, attempt, self._loop.get(owner, ()))
+
+    @property
+    def _tired(self) -> bool:
+        return self._clock.effort - self._refuting_since > (_EFFORT_FOR_MORE if self._witnesses else _EFFORT_FOR_FIRST)
+
+    def _search(self, search: Search, goal: int) -> Doubt | None:
+        """Look for a run that breaks `goal`, or say why not."""
+        if self._options.method == "paper":
+            return reasons.PAPER_ONLY
+        if self._tired:
+            return reasons.NOT_SEARCHED
+        if run := search.breach(goal, self._excusable(goal)):
+            self._witnesses[goal] = run
+        return None
 
     def _excusable(self, goal: int) -> dict[int, int]:
         """The promises that may lapse when `goal` breaks, each with the last time at which it must still hold."""

@@ -118,7 +118,7 @@ class _Loop:
             for part in self._parts:
                 position = len(self._rank)
                 waiting = [goal for goal in goals[part] if goal not in self._rank]
-                for goal, found in self._ledger.prover.prove(waiting, partial(self._reach, position)):
+                for goal, found in self._ledger.prover.prove(waiting, partial(self._reach, position), looped=True):
                     self._found[goal] = found
                     if found.proved:
                         self._rank[goal] = position

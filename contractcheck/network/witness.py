@@ -118,6 +118,7 @@ class Search:
             length = settle + (time + 1 + futures.overlap if period else max(time, kept.memory) + 1)
             if settle and not futures.fits(length + period):
                 return
+            self._clock.spend(3e-3 + 2e-6 * length * len(self._all.matrix.data))
             window, extra = InputWindow(kept, length, period=period), Assembly()
             extra.impose(brief, extra.variables(time + 1, kept.width), last)
             size = window.polyhedron.size
