@@ -14,6 +14,10 @@ DEFAULT_EXAMPLE = "leader-follower"
 _PACKAGE = Path(__file__).resolve().parents[1]
 
 
+class _NotWritten(click.ClickException):
+    exit_code = 2
+
+
 def examples() -> dict[str, list[Path]]:
     """The files of each example: one spec, or all of a folder whose files belong together."""
     root = _PACKAGE / "examples"
@@ -52,9 +56,7 @@ def _copy(files: list[Path], folder: Path) -> list[Path]:
             message = f"{problem.filename} exists, so nothing was written; move it, or choose another --folder"
         else:
             message = f"cannot write {problem.filename or folder}: {problem.strerror}"
-        failure = click.ClickException(message)
-        failure.exit_code = 2
-        raise failure from None
+        raise _NotWritten(message) from None
     return targets
 
 

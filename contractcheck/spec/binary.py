@@ -29,7 +29,7 @@ def decoding(kind: str) -> Iterator[None]:
             warnings.simplefilter("error", UserWarning)
             warnings.simplefilter("error", RuntimeWarning)
             yield
-    except NumberError:
+    except (NumberError, MemoryError):
         raise
     except Exception as problem:
         cause = str(problem).partition("\n")[0][:200] or type(problem).__name__

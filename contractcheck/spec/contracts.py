@@ -10,9 +10,10 @@ from contractcheck.spec import limits
 from contractcheck.spec.evaluate import AlreadyReported, Scope
 from contractcheck.spec.inequalities import Row, gather, read_inequality
 from contractcheck.spec.matrices import read_matrix, read_vector
+from contractcheck.spec.numbers import LITERAL
 from contractcheck.spec.reader import Reader, needed
 from contractcheck.spec.shapes import Size
-from contractcheck.spec.tree import Fields, Items, Node, Scalar, is_null
+from contractcheck.spec.tree import DECIMAL_COMMA, Fields, Items, Node, Scalar, is_null
 from contractcheck.spec.wording import counted, listed
 
 CONTRACT_KEYS = ("assumptions", "guarantees")
@@ -26,7 +27,9 @@ def _block(reader: Reader, node: Node, label: str, scope: Scope) -> Rows:
     if not 1 <= len(items) <= limits.DEPTH + 1:
         message = f"matrices must list one matrix per sample, oldest first, up to the depth limit of {limits.DEPTH:,}"
         raise reader.error(message, fields["matrices"])
-    columns = Size(len(scope.signals), f"there is one per signal ({listed(scope.signals) or 'none'})")
+    columns = Size(
+        len(scope.signals), f"there is one per signal ({listed(scope.signals) or 'none'})", tuple(scope.signals)
+    )
     head = read_matrix(reader, items[0], f"matrix 1 of {label}", None, columns)
     rows = Size(head.shape[0], f"the first of its matrices has {counted(head.shape[0], 'row')}")
     reader.spend(node, rows.count, rows.count)
@@ -44,7 +47,10 @@ def _item(reader: Reader, node: Node, label: str, scope: Scope) -> list[Row] | R
         hint = "YAML reads '- - y' as a list in a list, so write a leading minus without a space, or use quotes"
         raise reader.error(f"{label} is a list, not an inequality; {hint}", node)
     if not isinstance(node, Fields):
-        return read_inequality(reader, reader.scalar(node, label, "an inequality"), None, scope)
+        text = reader.scalar(node, label, "an inequality")
+        if LITERAL.fullmatch(text.text):
+            raise reader.error(f"{label} is a number, not an inequality; {DECIMAL_COMMA}", node)
+        return read_inequality(reader, text, None, scope)
     if len(node.values) == 1 and not isinstance(node.values.get("matrices"), Items):
         ((name, value),) = node.values.items()
         text = reader.scalar(value, f"'{name}'", "an inequality, in quotes if it starts with - or [")
@@ -62,6 +68,8 @@ def read_rows(reader: Reader, node: Node | None, noun: str, scope: Scope) -> Row
     width = len(scope.signals)
     if node is None or is_null(node):
         return gather([], width)
+    if isinstance(node, Scalar) and node.plain and node.text.startswith("-"):
+        raise reader.error("this - may be a minus or start a list item; write '- y <= 1' or '- -y <= 1'", node)
     items = [node] if isinstance(node, Scalar) else reader.items(node, f"{noun}s")
     parts: list[Rows] = []
     pending: list[Row] = []

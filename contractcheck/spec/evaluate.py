@@ -56,11 +56,16 @@ class Evaluator:
         self._parameters = parameters
         self._scope = scope
         self._in_time = False
+        self._expanded = 0
         self.offsets: set[int] = set()
 
     def value(self, term: Term) -> Value:
         try:
-            return self._value(term)
+            value = self._value(term)
+            if isinstance(value, Form) and len(value.pieces) > 2:
+                self._expanded += sum(map(len, value.pieces))
+                forms.check_size(len(value.pieces), self._expanded)
+            return value
         except NumberError as error:
             if error.position is None:
                 error.position = term.position

@@ -60,7 +60,7 @@ def _added(pieces: Sequence[Affine]) -> Affine:
     return result
 
 
-def _check_size(rows: int, terms: int) -> None:
+def check_size(rows: int, terms: int) -> None:
     if rows > limits.EXPANDED_ROWS or terms > limits.EXPANDED_TERMS:
         raise NumberError(
             f"abs, max and min expand to more than the limit of {limits.EXPANDED_ROWS:,} rows or "
@@ -80,7 +80,7 @@ def total(values: Sequence[Value]) -> Value:
     if any(form.curvature != curvature for form in curved):
         raise NumberError(NOT_CONVEX)
     rows = math.prod(len(form.pieces) for form in curved[: limits.EXPANDED_ROWS.bit_length()])
-    _check_size(rows, rows * (len(flat) + sum(max(map(len, form.pieces)) for form in curved)))
+    check_size(rows, rows * (len(flat) + sum(max(map(len, form.pieces)) for form in curved)))
     pieces = [_added((flat, *choice)) for choice in product(*(form.pieces for form in curved))]
     one_signed = all(form.one_signed for form in curved) and set(flat) <= {None} and flat.get(None, 0) * curvature >= 0
     return Form(pieces, curvature, one_signed)
@@ -95,7 +95,7 @@ def extreme(values: Sequence[Value], curvature: int) -> Value:
     if any(form.curvature == -curvature for form in forms):
         raise NumberError(NOT_CONVEX)
     pieces = [piece for form in forms for piece in form.pieces]
-    _check_size(len(pieces), sum(map(len, pieces)))
+    check_size(len(pieces), sum(map(len, pieces)))
     one_signed = any(form.one_signed for form in forms) or any(number * curvature >= 0 for number in numbers)
     return Form(pieces, curvature, one_signed)
 

@@ -77,7 +77,7 @@ def read_inequality(reader: Reader, node: Scalar, name: str | None, scope: Scope
         pieces = []
         for comparison in parse_inequality(node.text):
             found = _pieces(evaluator, comparison)
-            reader.spend(node, sum(map(len, found)), len(found))
+            reader.spend(node, rows=len(found), terms=sum(map(len, found)))
             pieces += found
         if not evaluator.offsets:
             raise NumberError(f"{quoted(text)} names no signal")

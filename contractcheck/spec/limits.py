@@ -1,9 +1,12 @@
 """Sizes past which a spec is refused, set well above real use. docs/spec-format.md lists them."""
 
 SPEC_BYTES = 32 * 2**20
+TEXT_BYTES = 64 * 2**20
+"""Of a CSV, text or Matrix Market file."""
 DATA_BYTES = 256 * 2**20
 NESTING = 50
-"""Of YAML lists and mappings, of brackets in an expression, and of networks within networks."""
+"""Of YAML lists and mappings, and of brackets in an expression."""
+NETWORK_NESTING = 20
 ALIAS_VALUES = 5_000_000
 """The values that all of a file's aliases may stand for."""
 STATES = 10_000
@@ -21,5 +24,7 @@ EXACT_BITS = 200_000
 EXPANDED_ROWS = 4_096
 """The rows that the abs, max and min of one inequality may multiply out to."""
 EXPANDED_TERMS = 1_000_000
+TERMS = 4_000_000
+"""Of all inequalities in text together."""
 ERRORS = 50
 """Reading stops after this many."""

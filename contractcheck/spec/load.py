@@ -105,8 +105,8 @@ class Loader:
         if identity in self._open:
             chain = list(self._open.values())[list(self._open).index(identity) :]
             raise SpecError(f"a network cannot include itself: {' -> '.join([*chain, path])}", blame)
-        if len(self._open) >= limits.NESTING:
-            raise SpecError(f"networks are nested deeper than the limit of {limits.NESTING} levels", blame)
+        if len(self._open) >= limits.NETWORK_NESTING:
+            raise SpecError(f"networks are nested deeper than the limit of {limits.NETWORK_NESTING} levels", blame)
         if identity not in self._loaded:
             data = read_bytes(self._files, path, blame)
             self._open[identity] = path
@@ -115,6 +115,8 @@ class Loader:
                 self._loaded[identity] = self.parse(decode(data, path), path, Path(path), overrides)
             except SpecError as error:
                 self._loaded[identity] = error
+            except MemoryError:
+                raise SpecError("there is not enough memory to read the spec", Location(path)) from None
             finally:
                 del self._open[identity]
         found = self._loaded[identity]
@@ -128,11 +130,11 @@ class Loader:
         document = Document(text, label)
         with _collector_paused():
             roots, problems = read_tree(document)
-            if not any(map(_is_spec, roots)) and not _TELLING_TEXT.search(document.text):
+            if not roots or not (any(map(_is_spec, roots)) or _TELLING_TEXT.search(document.text)):
                 found = "has no 'system', 'components' or 'contract'" if roots else "is empty"
                 raise NotASpec(f"this is not a spec: it {found}", Location(label))
-            if len(roots) != 1:
-                place = document.locate(roots[1]) if roots else Location(label)
+            if len(roots) > 1:
+                place = document.locate(roots[1])
                 raise SpecError(f"a file must hold one spec, but this has {len(roots)} YAML documents", place)
             reader = Reader(document, self._files, path.parent if path else Path())
             reader.errors.update(dict.fromkeys(problems))

@@ -136,6 +136,14 @@ def _bracketed(items: Sequence[Scalar]) -> str:
 
 def _from_text(reader: Reader, node: Scalar, what: str, infinite: bool) -> Grid:
     with reader.blaming(node, what):
+        lines = reader.document.written_lines(node)
+        if (
+            len(lines) > 1
+            and "\n" not in node.text.strip()
+            and not re.search("[;,]", node.text)
+            and len(split_row(node.text)) > 1
+        ):
+            raise NumberError("YAML joins these lines into one; end each row with ; or write a list of rows")
         cells = split_matrix(node.text, bare=node.plain)
         rows = []
         for index, row in enumerate(cells):

@@ -21,6 +21,7 @@ Include: TypeAlias = Callable[[str, Location], Spec]
 
 
 def _renamed(reader: Reader, contract: Contract, node: Node | None, place: Node) -> Contract:
+    reader.spend(place, len(contract.signals))
     names = {name: name for name in contract.signals}
     if node is not None and not is_null(node):
         mapping = reader.mapping(node, "rename", "{name_in_the_file: name_in_the_network}")

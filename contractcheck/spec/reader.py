@@ -14,6 +14,7 @@ from contractcheck.spec import limits
 from contractcheck.spec.evaluate import RESERVED, AlreadyReported, Evaluator, Parameters
 from contractcheck.spec.files import FileSource
 from contractcheck.spec.numbers import LITERAL, NumberError, literal_fraction, nearest_float
+from contractcheck.spec.shapes import Grid
 from contractcheck.spec.syntax import NAME, parse_expression
 from contractcheck.spec.tree import Document, Fields, Items, Node, Scalar, is_null
 from contractcheck.spec.wording import closest, listed, quoted, suggestion
@@ -43,9 +44,10 @@ class Reader:
         self.parameters = Parameters()
         self.errors: dict[Diagnostic, None] = {}
         self.warnings: dict[Diagnostic, None] = {}
-        self._entries = self._rows = 0
+        self.data_files: dict[tuple[object, ...], Grid] = {}
+        self._entries = self._rows = self._terms = 0
 
-    def error(self, message: str, node: Node, offset: int = 0) -> SpecError:
+    def error(self, message: str, node: Node, offset: int | None = None) -> SpecError:
         return SpecError(message, self.document.locate(node, offset))
 
     def note(self, *diagnostics: Diagnostic) -> None:
@@ -76,16 +78,23 @@ class Reader:
         try:
             yield
         except NumberError as error:
-            raise self.error(f"{what}: {error}" if what else str(error), node, error.position or 0) from None
+            raise self.error(f"{what}: {error}" if what else str(error), node, error.position) from None
+        except RecursionError:
+            raise self.error("the expression is nested too deeply; move parts of it to parameters", node) from None
 
-    def spend(self, node: Node, entries: int, rows: int = 0) -> None:
-        """Count stored numbers and inequality rows against the limits on a whole spec."""
+    def spend(self, node: Node, entries: int = 0, rows: int = 0, terms: int = 0) -> None:
+        """Count stored numbers, inequality rows and terms in text against the limits on a whole spec."""
         self._entries += entries
         self._rows += rows
-        if self._entries > limits.ENTRIES or self._rows > limits.DIMENSION:
-            size = f"{limits.ENTRIES:,} stored numbers or {limits.DIMENSION:,} inequality rows"
-            self.report(f"the spec is larger than the limit of {size}", node)
-            raise GiveUp
+        self._terms += terms
+        for count, limit, noun in (
+            (self._entries, limits.ENTRIES, "stored numbers"),
+            (self._rows, limits.DIMENSION, "inequality rows"),
+            (self._terms, limits.TERMS, "terms in its inequalities"),
+        ):
+            if count > limit:
+                self.report(f"the spec is larger than the limit of {limit:,} {noun}", node)
+                raise GiveUp
 
     def mapping(self, node: Node, what: str, example: str) -> Fields:
         if not isinstance(node, Fields):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from contractcheck.model.arrays import Matrix
 from contractcheck.spec import limits
 from contractcheck.spec.numbers import NumberError
-from contractcheck.spec.wording import counted
+from contractcheck.spec.wording import counted, listed
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,8 @@ class Size:
     count: int
     reason: str
     """Where the count came from, as a clause: "A is 2x2"."""
+    names: tuple[str, ...] = ()
+    """The signals that it counts, where they have been named."""
 
 
 class Unsettled(NumberError):
@@ -31,6 +33,7 @@ class Grid:
     """A second way to read the same file."""
     doubt: str = ""
     """How the two readings differ, and how to choose one."""
+    header: tuple[str, ...] = ()
 
     def readings(self) -> list[Matrix]:
         if self.dimensions == 1 and self.matrix.shape[1] != 1:
@@ -66,7 +69,15 @@ def _fits(shape: tuple[int, int], rows: Size | None, columns: Size | None) -> bo
     return all(size is None or size.count == count for size, count in zip((rows, columns), shape, strict=True))
 
 
+def _check_order(grid: Grid, what: str, size: Size | None) -> None:
+    """Columns count by position, so a header that names the signals in another order is a mistake."""
+    if size and grid.header != size.names and sorted(grid.header) == sorted(size.names):
+        order = f"{listed(grid.header)} in its file, but must be {listed(size.names)}"
+        raise NumberError(f"the columns of {what} are {order}; put them in that order")
+
+
 def as_matrix(grid: Grid, what: str, rows: Size | None, columns: Size | None) -> Matrix:
+    _check_order(grid, what, columns)
     if fitting := [matrix for matrix in grid.readings() if _fits(matrix.shape, rows, columns)]:
         return _only(grid, fitting, what)
     if grid.dimensions == 0 and not len(grid.matrix.data) and rows and columns:
@@ -90,6 +101,7 @@ def as_square(grid: Grid, what: str, size: Size | None) -> Matrix:
 
 def as_row(grid: Grid, what: str, size: Size | None) -> Matrix:
     """A vector, from a row or a column."""
+    _check_order(grid, what, size)
     readings = [grid.matrix] if grid.dimensions < 2 else grid.readings()
     vectors = [matrix if matrix.shape[0] == 1 else matrix.transposed for matrix in readings if 1 in matrix.shape]
     if fitting := [vector for vector in vectors if size is None or vector.shape[1] == size.count]:

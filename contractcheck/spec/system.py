@@ -46,7 +46,7 @@ class _SystemReader:
         for key in _PREFIXES:
             if key in fields and (names := reader.attempt(reader.names, fields[key], key)) is not None:
                 self.names[key] = names
-                sizes[key] = Size(len(names), f"'{key}' has {counted(len(names), 'name')}")
+                sizes[key] = Size(len(names), f"'{key}' has {counted(len(names), 'name')}", names)
         if "A" not in fields:
             if stateful := [key for key in ("B", "C", "E", "w", "process_noise", "initial") if key in fields]:
                 raise reader.error(

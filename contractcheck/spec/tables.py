@@ -23,9 +23,9 @@ _DATA = re.compile(
     rf"""["'(\[\s]*(?:[-+−–]?(?:[.,]?\d|(?:nan|inf|infinity|na|n/a|null|none|true|false)\b)|{_MISSING})""", re.I
 )
 """The start of a value, good or bad, as opposed to a heading."""
-_COMMENT = re.compile(rf"\s*(?!{_MISSING})(?:#|%|//)")
+_COMMENT = re.compile(rf"\s*(?!{_MISSING})(?:#|%|//|```)")
 _COMMA_NUMBER = re.compile(r"[-+−]?[0-9]+(?:,[0-9]+)?(?:[eE][-+]?[0-9]+)?")
-_GROUPED = re.compile(r"[-+−]?[1-9][0-9]{0,2},[0-9]{3}")
+_GROUPED = re.compile(r"[-+−]?[1-9][0-9]{0,2}[,.][0-9]{3}")
 _RESPELT = str.maketrans("−–dD", "--ee")
 _COMMA_OR_COLUMNS = "a comma may be a decimal comma or part two columns; add 'decimal: comma' or 'decimal: point'"
 
@@ -120,9 +120,27 @@ class _TableReader:
                 column = max(line.text.find(separator, column + len(cell)) + 1, column + len(cell))
         return SpecError(message, Location(self.path, line.number, column + 1, line.text))
 
+    def _refuse_grouping_points(self, rows: list[list[str]], lines: list[_Line]) -> None:
+        """Where semicolons part the columns, 1.250 is often a thousand and a quarter."""
+        if not any(";" in line.text for line in lines):
+            return
+        found = None
+        for line, row in zip(lines, rows, strict=True):
+            for index, cell in enumerate(row):
+                if "." in cell:
+                    if not _GROUPED.fullmatch(cell):
+                        return
+                    found = found or (line, row, index)
+        if found:
+            line, row, index = found
+            message = f"{quoted(row[index])} may have a decimal point or grouped thousands"
+            raise self._error(f"{message}; add 'decimal: point', or save it without grouping", line, row, index, ";")
+
     def _decimal_commas(self, rows: list[list[str]], lines: list[_Line], separator: str, decimal: str | None) -> bool:
         marked = [(line, row) for line, row in zip(lines, rows, strict=True) if "," in line.text]
         commas = [(line, row, index) for line, row in marked for index, cell in enumerate(row) if "," in cell]
+        if decimal is None and separator == ";" and not commas:
+            self._refuse_grouping_points(rows, lines)
         if decimal is not None or not commas:
             return decimal == "comma"
         line, row, index = commas[0]
@@ -238,7 +256,7 @@ def read_table_grid(data: bytes, path: str, decimal: str | None, header: bool | 
     if header is None and numbered and table.lines[0] == reader.lines[0].number and _pandas_floats(reader, rows):
         doubt = "its first row may be values or pandas' column numbers; add 'header: false' or 'header: true'"
         return Grid(table.matrix, 2, table.matrix.take(np.arange(1, rows)), doubt)
-    return Grid(table.matrix)
+    return Grid(table.matrix, header=table.header)
 
 
 def _pandas_floats(reader: _TableReader, rows: int) -> bool:

@@ -88,11 +88,11 @@ class Document:
             return rest
         return [self.source(node)[node.column :], *rest]
 
-    def locate(self, node: Node, offset: int = 0) -> Location:
+    def locate(self, node: Node, offset: int | None = None) -> Location:
         """The place of a node, or of the character at `offset` in a scalar."""
         if node.line < 0:
             return Location(self.path)
-        if offset and isinstance(node, Scalar):
+        if offset is not None and isinstance(node, Scalar):
             node = self._character(node, offset)
         return Location(self.path, node.line + 1, node.column + 1, self.source(node))
 
@@ -230,6 +230,10 @@ def _syntax_hint(source: str, column: int, problem: str) -> str:
     before = source[: column + 1]
     if "\t" in source[: len(source) - len(source.lstrip(" \t-"))] or "tab character" in problem:
         return "YAML does not allow a tab in the indentation; indent with spaces"
+    if source.lstrip().startswith("```"):
+        return "remove the ``` lines, which belong to Markdown"
+    if source.lstrip().startswith(("%", "//")):
+        return "a comment starts with #"
     if re.search(r"\w\s?\[$", before):
         return 'inside [...] or {...}, put an inequality with a sample such as y[k] in quotes: ["y[k] <= 1"]'
     if re.search(r"(^|[-:,\[])\s*\|\s*[^\s#]", source[: column + 2]):
@@ -240,6 +244,8 @@ def _syntax_hint(source: str, column: int, problem: str) -> str:
         return "check the indentation of this line and the colon on the one before; text with ': ' in it needs quotes"
     if "expected ','" in problem:
         return "a comma or a closing bracket is missing here or earlier"
+    if "nesting depth" in problem:
+        return f"the limit is {limits.NESTING} levels"
     if "end of stream" in problem:
         return "a closing quote is missing"
     return "check the indentation, the brackets and the quotes"
