@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from contractcheck.clock import Clock
-from contractcheck.engine.elimination import span
 from contractcheck.lp import ROUNDING, Polyhedron
+from contractcheck.lp.elimination import span
 from contractcheck.lp.ranges import Parallels, Ranges
 from contractcheck.model.arrays import Floats, Ints, Mask, Matrix
 from contractcheck.model.rows import Rows
@@ -32,9 +32,8 @@ def _static_equalities(assumptions: Rows, guarantees: Rows) -> tuple[Matrix, Flo
     """The equalities among the inputs at one instant, placed at each lag of the guarantees."""
     static = assumptions.take(np.flatnonzero(assumptions.first == 0))
     ranges = Ranges(Polyhedron.of(static.at_lag(0), static.bound))
-    every = Matrix.stack([Matrix.identity(assumptions.width), ranges.matrix], assumptions.width)
     tight = np.flatnonzero(ranges.lower == ranges.upper)
-    one, size = every.take(tight), guarantees.matrix.shape[1]
+    one, size = ranges.every_row.take(tight), guarantees.matrix.shape[1]
     shifts = range(0, size, guarantees.width)
     copies = [Matrix((len(tight), size), one.row, one.col + shift, one.data) for shift in shifts]
     return Matrix.stack(copies, size), np.tile(ranges.upper[tight], len(copies))
@@ -47,8 +46,9 @@ def combinations(assumptions: Rows, guarantees: Rows, clock: Clock) -> Iterator[
     parallels = Parallels.of(guarantees.matrix)
     distinct = parallels.matrix
     leader = np.unique(parallels.group, return_index=True)[1]
-    width = np.bincount(parallels.group, np.abs(guarantees.bound.values / parallels.factor))
-    width = width / np.bincount(parallels.group)
+    width = np.bincount(parallels.group, np.abs(guarantees.bound.values / parallels.factor)) / np.bincount(
+        parallels.group
+    )
     equalities, values = _static_equalities(assumptions, guarantees)
     for order in (np.lexsort((width, np.diff(distinct.starts))), np.argsort(width, kind="stable")):
         found = span(equalities, distinct.take(order), distinct)

@@ -7,9 +7,9 @@ from collections import deque
 import numpy as np
 
 from contractcheck.clock import Clock
-from contractcheck.engine.elimination import Elimination
 from contractcheck.engine.rounding import NumericalTrouble, product
 from contractcheck.lp import ROUNDING, Polyhedron, Solver, Status
+from contractcheck.lp.elimination import Elimination
 from contractcheck.model.arrays import Floats, Ints
 
 _REMEMBERED = 200

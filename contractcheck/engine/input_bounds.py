@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from contractcheck.clock import Clock
-from contractcheck.engine.elimination import span
 from contractcheck.engine.rounding import snap
 from contractcheck.engine.support import BoxSupport, Support, support_of
 from contractcheck.engine.window import InputWindow
 from contractcheck.lp import ROUNDING, Solver
+from contractcheck.lp.elimination import span
 from contractcheck.lp.ranges import Ranges
 from contractcheck.model.arrays import Floats, Matrix
 from contractcheck.model.rows import Rows
@@ -41,7 +41,7 @@ class InputBounds:
         self.samples = max(depth, assumptions.memory) + 1 + assumptions.memory
         polyhedron = InputWindow(assumptions, self.samples).polyhedron
         ranges, size = Ranges(polyhedron), polyhedron.size
-        rows = Matrix.stack([Matrix.identity(size), ranges.matrix], size)
+        rows = ranges.every_row
         lower, upper = ranges.lower.copy(), ranges.upper.copy()
         paired = np.isfinite(lower) & np.isfinite(upper)
         lacking = np.flatnonzero(np.isfinite(lower) != np.isfinite(upper))[:_MOST_ONE_SIDED]

@@ -8,6 +8,7 @@ import numpy as np
 
 from contractcheck.clock import Clock
 from contractcheck.engine.continuation import Futures
+from contractcheck.engine.projectors import with_sparse_equalities
 from contractcheck.engine.rounding import snap
 from contractcheck.engine.support import Support, support_of
 from contractcheck.engine.views import Views
@@ -20,7 +21,7 @@ from contractcheck.options import Options
 class Problem:
     def __init__(self, system: System, contract: Contract, options: Options, clock: Clock) -> None:
         self.system, self.contract, self.options, self.clock = system, contract, options, clock
-        self.assumptions, self.guarantees = contract.assumptions, contract.guarantees
+        self.assumptions, self.guarantees = with_sparse_equalities(contract.assumptions), contract.guarantees
         self.depth = max(self.assumptions.memory, self.guarantees.memory)
         self.futures = Futures(self.assumptions, clock)
         self.views = Views(system, clock)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from contractcheck.lp import ROUNDING
+from contractcheck.lp.program import snap as snap
 from contractcheck.model.arrays import Floats
 
 UNIT_ROUNDOFF = 2.0**-53
@@ -21,11 +21,6 @@ HUGE = 1e100
 
 class NumericalTrouble(ArithmeticError):
     """A linear program that had to be solved gave no answer that passed the check."""
-
-
-def snap(value: Floats, terms: Floats, level: float = ROUNDING) -> Floats:
-    """`value`, with zeros where it is only what rounding leaves of a sum whose terms' magnitudes add up to `terms`."""
-    return np.where(np.abs(value) <= level * terms, 0.0, value)
 
 
 def product(left: Floats, right: Floats) -> Floats:

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from contractcheck.engine.elimination import Elimination
 from contractcheck.engine.input_bounds import InputBounds
 from contractcheck.engine.problem import Problem
 from contractcheck.engine.rounding import UNIT_ROUNDOFF, product, snap
@@ -17,6 +16,7 @@ from contractcheck.engine.support import BoxSupport, Support, support_of
 from contractcheck.engine.views import View
 from contractcheck.engine.window import InputWindow
 from contractcheck.lp import ROUNDING, Solver
+from contractcheck.lp.elimination import Elimination
 from contractcheck.model.arrays import Floats, Mask
 from contractcheck.model.rows import Rows
 from contractcheck.model.sets import Polytope

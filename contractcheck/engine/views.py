@@ -9,10 +9,10 @@ import numpy as np
 
 from contractcheck.clock import Clock
 from contractcheck.engine.dynamics import Dynamics
-from contractcheck.engine.elimination import Elimination
 from contractcheck.engine.modes import influence
 from contractcheck.engine.rounding import product, snap
 from contractcheck.lp import ROUNDING
+from contractcheck.lp.elimination import Elimination
 from contractcheck.model.arrays import Floats, Ints, Mask
 from contractcheck.model.spec import System
 

@@ -8,6 +8,7 @@ from contractcheck.lp.program import ROUNDING, Polyhedron
 from contractcheck.model.arrays import Floats
 
 FEASIBILITY = 1e-12
+"""How far a point that becomes part of a run may miss a row, relative to the magnitudes of that row's terms."""
 
 
 def proves_bound(polyhedron: Polyhedron, cost: Floats, multipliers: Floats, cost_error: Floats | float = 0.0) -> bool:
@@ -25,10 +26,10 @@ def proves_bound(polyhedron: Polyhedron, cost: Floats, multipliers: Floats, cost
     return bool((residual <= ROUNDING * terms + cost_error).all())
 
 
-def is_feasible(polyhedron: Polyhedron, point: Floats, typical: Floats) -> bool:
+def is_feasible(polyhedron: Polyhedron, point: Floats, typical: Floats, slack: float) -> bool:
     """Whether `point` meets every row. `typical` is each variable's usual size, for rows whose terms are all zero."""
     bound = polyhedron.bound.values
     excess = polyhedron.matrix @ point - bound
     excess = np.where(polyhedron.equal, np.abs(excess), excess)
     terms = polyhedron.matrix.absolute @ (np.abs(point) + 0.01 * typical) + np.abs(bound)
-    return bool((excess <= FEASIBILITY * terms).all())
+    return bool((excess <= slack * terms).all())

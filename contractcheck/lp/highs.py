@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +11,9 @@ import highspy
 import numpy as np
 
 from contractcheck.clock import Clock
+from contractcheck.lp.forms import Form
 from contractcheck.lp.program import Status
-from contractcheck.lp.ranges import Ranges
-from contractcheck.model.arrays import Floats
+from contractcheck.model.arrays import Floats, Ints
 
 _STATUS = {
     highspy.HighsModelStatus.kOptimal: Status.BOUNDED,
@@ -40,7 +41,8 @@ class Style:
 
 
 class Model:
-    def __init__(self, ranges: Ranges, columns: Floats, rows: Floats, style: Style, clock: Clock) -> None:
+    def __init__(self, form: Form, style: Style, clock: Clock) -> None:
+        ranges, columns, rows = form.ranges, form.columns, form.rows
         if not style.scaled:
             columns, rows = np.ones(len(columns)), np.ones(len(rows))
         self._ranges, self._style, self._clock = ranges, style, clock
@@ -58,6 +60,7 @@ class Model:
             "small_matrix_value": 1e-12,
             "primal_feasibility_tolerance": 1e-9,
             "dual_feasibility_tolerance": 1e-9,
+            "primal_simplex_bound_perturbation_multiplier": 0.0,
         }
         for option, value in settings.items():
             self._highs.setOptionValue(option, value)
@@ -119,11 +122,7 @@ class Model:
     def solution(self) -> tuple[Floats, Floats]:
         """The point, and the rows' signed multipliers."""
         solution = self._highs.getSolution()
-        point, duals = np.array(solution.col_value), np.array(solution.row_dual)
-        point[np.abs(point) < _NOISE] = 0
-        size = len(point)
-        point = (point * self._columns).clip(self._ranges.lower[:size], self._ranges.upper[:size])
-        return point, duals * self._cost_unit / self._rows
+        return self._unscaled(np.array(solution.col_value)), np.array(solution.row_dual) * self._cost_unit / self._rows
 
     def without_noise(self, duals: Floats) -> Floats:
         scaled = np.abs(duals * self._rows)
@@ -131,24 +130,49 @@ class Model:
 
     def refined(self, cost: Floats, duals: Floats) -> Floats:
         """The multipliers after a step of iterative refinement, which also restores those the solver flushed to 0."""
-        if not len(self._ranges.matrix.data):
-            return duals
-        status, basic = self._highs.getBasicVariables()
-        if status != highspy.HighsStatus.kOk:
+        basic = self._basic()
+        if basic is None:
             return duals
         residual = (cost - self._ranges.matrix.transposed @ duals) * self._columns
-        target = np.where(basic >= 0, residual[basic.clip(0)], 0.0)
-        unit = np.abs(target).max(initial=0) / 1e20  # HiGHS flushes what falls below 1e-14 during the solve.
-        if not unit > 0:
-            return duals
-        status, correction = self._highs.getBasisTransposeSolve(target / unit)
-        if status != highspy.HighsStatus.kOk:
-            return duals
+        correction = _solved(self._highs.getBasisTransposeSolve, np.where(basic >= 0, residual[basic.clip(0)], 0.0))
         correction[-1 - basic[basic < 0]] = 0
-        result: Floats = duals + correction * unit / self._rows
-        return result
+        return np.asarray(duals + correction / self._rows)
+
+    def refined_point(self, point: Floats) -> Floats:
+        """The point after a step of iterative refinement, which puts it back on the rows that are tight."""
+        basic, size = self._basic(), len(point)
+        if basic is None:
+            return point
+        value = self._ranges.matrix @ point
+        below, above = self._ranges.lower[size:] - value, self._ranges.upper[size:] - value
+        residual = np.where(np.abs(below) < np.abs(above), below, above) / self._rows
+        residual[-1 - basic[basic < 0]] = 0
+        scaled = point / self._columns
+        scaled[basic[basic >= 0]] += _solved(self._highs.getBasisSolve, residual)[basic >= 0]
+        return self._unscaled(scaled)
+
+    def _unscaled(self, point: Floats) -> Floats:
+        size = len(point)
+        point = np.where(np.abs(point) < _NOISE, 0.0, point) * self._columns
+        return np.asarray(point.clip(self._ranges.lower[:size], self._ranges.upper[:size]))
+
+    def _basic(self) -> Ints | None:
+        """The basic variables, a row i as −1 − i."""
+        if not len(self._ranges.matrix.data):
+            return None
+        status, basic = self._highs.getBasicVariables()
+        return np.asarray(basic, dtype=np.intp) if status == highspy.HighsStatus.kOk else None
 
     def farkas_ray(self) -> Floats | None:
         """Signed multipliers that the solver takes to show the rows to be contradictory."""
         _, exists, ray = self._highs.getDualRay()
         return -np.asarray(ray) / self._rows if exists else None
+
+
+def _solved(solve: Callable[[Floats], tuple[Any, Floats]], target: Floats) -> Floats:
+    """A solve with the basis, on magnified data because HiGHS flushes what falls below 1e-14. Zero if it fails."""
+    unit = np.abs(target).max(initial=0) / 1e20
+    if not 0 < unit < math.inf:
+        return np.zeros(len(target))
+    status, solution = solve(target / unit)
+    return solution * unit if status == highspy.HighsStatus.kOk else np.zeros(len(target))

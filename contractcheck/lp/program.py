@@ -15,6 +15,11 @@ ROUNDING = 2.0**-44
 """A sum this small beside its terms' magnitudes (256 units in the last place) counts as cancelled."""
 
 
+def snap(value: Floats, terms: Floats, level: float = ROUNDING) -> Floats:
+    """`value`, with zeros where it is only what rounding leaves of a sum whose terms' magnitudes add up to `terms`."""
+    return np.where(np.abs(value) <= level * terms, 0.0, value)
+
+
 @dataclass(frozen=True, eq=False)
 class Polyhedron:
     """{z : matrix·z ≤ bound}, with equality in the rows marked `equal`. The variables have no other limits."""

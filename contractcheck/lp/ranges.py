@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from contractcheck.lp.program import ROUNDING, Polyhedron
 from contractcheck.model.arrays import Floats, Ints, Matrix
@@ -37,7 +39,7 @@ class Parallels:
         return Parallels(normal.take(leader[order]), np.argsort(order)[group], factor)
 
 
-def _mix(bits: np.ndarray[tuple[int, ...], np.dtype[np.uint64]]) -> np.ndarray[tuple[int, ...], np.dtype[np.uint64]]:
+def _mix(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
     """Scramble 64-bit words, with the constants of the SplitMix64 generator."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -74,6 +76,11 @@ class Ranges:
         slight = self.lower[crossed] - self.upper[crossed] <= ROUNDING * np.abs(self.upper[crossed])
         self.lower[crossed[slight]] = self.upper[crossed[slight]]
         self._crossed = crossed[~slight]
+
+    @cached_property
+    def every_row(self) -> Matrix:
+        """The matrix that `lower` and `upper` are in step with."""
+        return Matrix.stack([Matrix.identity(self._polyhedron.size), self.matrix], self._polyhedron.size)
 
     def clash(self) -> Floats | None:
         """Multipliers that show a range to be empty, or an empty row to be false."""

@@ -6,18 +6,25 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from contractcheck.clock import Clock
 from contractcheck.lp.block import Block
+from contractcheck.lp.check import FEASIBILITY
 from contractcheck.lp.program import Answer, Polyhedron, Status
 from contractcheck.model.arrays import Floats, Ints, Matrix, Vector
+
+Task = TypeVar("Task")
 
 _SPLIT_FROM = 800
 """Variables. Below this, looking for blocks and starting threads cost more than they save."""
 _MOST_BLOCKS = 16
 _LANES = 2
+_MANY = 8
+_VALUE_ONLY = 1e-9
+"""The feasibility asked of a point that only has to show that a bound is attained."""
 
 
 def connected(matrix: Matrix) -> Ints:
@@ -75,7 +82,7 @@ class Solver:
     def maximize(self, cost: Floats, cost_error: Floats | None = None) -> Answer:
         """`cost_error` bounds the rounding error that each entry of `cost` already carries."""
         idle = dict(enumerate(self._idle)) if len(self._parts) > 1 else {}
-        return self._joined(idle | self._touched(cost, cost_error, 0))
+        return self._joined(idle | self._touched(cost, cost_error, 0, FEASIBILITY))
 
     def maximize_rows(self, costs: Matrix, progress: Callable[[], None] = lambda: None) -> list[Answer]:
         """An answer to each row of `costs`, without its point and multipliers."""
@@ -85,15 +92,17 @@ class Solver:
         queues = [np.flatnonzero(home == label) for label in sorted(set(home.tolist()))]
         tasks = [(0, queue) for queue in queues]
         if self.polyhedron.size >= _SPLIT_FROM and (straddles or len(queues) == 1):
-            tasks = list(enumerate(np.array_split(np.arange(len(home)), _LANES if len(home) >= 8 else 1)))
+            tasks = list(enumerate(np.array_split(np.arange(len(home)), _LANES if len(home) >= _MANY else 1)))
         answers = [Answer(Status.FAILED)] * costs.shape[0]
+        busy = [block for (_, _, block), count in zip(self._parts, np.bincount(home), strict=False) if count >= _MANY]
+        self._run(Block.expect_many, busy)
 
         def work(task: tuple[int, Ints]) -> None:
             for index in task[1].tolist():
                 cost = np.zeros(self.polyhedron.size)
                 entries = slice(*costs.starts[index : index + 2])
                 cost[costs.col[entries]] = costs.data[entries]
-                answers[index] = _total(list(self._touched(cost, None, task[0]).values()))
+                answers[index] = _total(list(self._touched(cost, None, task[0], _VALUE_ONLY).values()))
                 progress()
 
         self._run(work, tasks)
@@ -109,7 +118,7 @@ class Solver:
         point = Block(capped, self._clock).feasible_point(rows[1])
         return None if point is None else point[:size]
 
-    def _run(self, work: Callable[[tuple[int, Ints]], None], tasks: Sequence[tuple[int, Ints]]) -> None:
+    def _run(self, work: Callable[[Task], None], tasks: Sequence[Task]) -> None:
         if min(self._clock.threads, len(tasks)) <= 1:
             for task in tasks:
                 work(task)
@@ -123,9 +132,9 @@ class Solver:
                 self._clock.cancel()
                 raise
 
-    def _touched(self, cost: Floats, cost_error: Floats | None, lane: int) -> dict[int, Answer]:
+    def _touched(self, cost: Floats, cost_error: Floats | None, lane: int, slack: float) -> dict[int, Answer]:
         return {
-            label: block.maximize(cost[columns], 0.0 if cost_error is None else cost_error[columns], lane)
+            label: block.maximize(cost[columns], None if cost_error is None else cost_error[columns], lane, slack)
             for label, (_, columns, block) in enumerate(self._parts)
             if len(self._parts) == 1 or cost[columns].any()
         }

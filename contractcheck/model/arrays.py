@@ -95,9 +95,11 @@ class Matrix:
     def of(array: Any) -> Matrix:
         """From a 2-D array of floats, a 2-D object array of exact values, or a SciPy sparse matrix."""
         if hasattr(array, "tocoo"):
-            entries = array.astype(float).tocoo(copy=True)
-            entries.sum_duplicates()
-            return Matrix.from_entries((int(array.shape[0]), int(array.shape[1])), *entries.coords, entries.data)
+            canonical = array.astype(float).tocsr()
+            canonical.sum_duplicates()
+            entries = canonical.tocoo()
+            shape = (int(array.shape[0]), int(array.shape[1]))
+            return Matrix.from_entries(shape, entries.coords[0], entries.coords[1], entries.data)
         given = np.asarray(array)
         values = given.astype(float)
         row, col = np.nonzero(values)

@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from contractcheck.engine.rounding import snap
-from contractcheck.model.arrays import Floats, Ints, Matrix
+from contractcheck.lp.program import snap
+from contractcheck.model.arrays import Floats, Ints, Mask, Matrix
 
 _CANCELLED = 1e-11
 _PEEL_FROM = 200
-_PEEL_ROUNDS = 8
+_PEEL_DOWN_TO = 8
+_MOST_POOR_ROUNDS = 6
 _MOST_DENSE = 40_000_000
 
 
@@ -42,9 +43,12 @@ class Elimination:
             pivot = int(size.argmax())
             rows, columns = index + np.flatnonzero(table[index:, pivot]), np.flatnonzero(row)
             share = table[rows, pivot] / row[pivot]
-            block, update = np.ix_(rows, columns), np.outer(share, row[columns])
-            terms[block] = np.maximum(terms[block], np.abs(update))
-            table[block] = snap(table[block] - update, terms[block], _CANCELLED)
+            block: Any = np.ix_(rows, columns)
+            if 3 * len(columns) > len(row):  # Whole rows are much quicker to gather.
+                block, columns = rows, np.arange(len(row))
+            update = np.outer(share, row[columns])
+            terms[block] = largest = np.maximum(terms[block], np.abs(update))
+            table[block] = snap(table[block] - update, largest, _CANCELLED)
             table[rows, pivot], terms[:, pivot] = share, 0
             free[pivot] = False
             chosen.append(index)
@@ -71,15 +75,17 @@ def span(equalities: Matrix, generators: Matrix, targets: Matrix) -> Span | None
     stack = Matrix.stack([equalities, generators, targets], targets.shape[1])
     waiting = np.arange(count)
     peeled_rows, peeled_columns = waiting[:0], waiting[:0]
-    for _ in range(_PEEL_ROUNDS if count >= _PEEL_FROM else 0):
-        stack, rows, columns = _peel(stack, waiting)
-        peeled_rows, peeled_columns = np.append(peeled_rows, rows), np.append(peeled_columns, columns)
-        waiting = np.setdiff1d(waiting, rows, assume_unique=True)
-        if not len(rows) or not len(waiting):
-            break
-    live = stack.take(np.concatenate([waiting, np.arange(count, stack.shape[0])]))
     is_open = np.ones(stack.shape[1], dtype=bool)
-    is_open[peeled_columns] = False
+    if count >= _PEEL_FROM:
+        sparse, poor_rounds = stack.csr, 0
+        while len(waiting) >= _PEEL_DOWN_TO and poor_rounds < _MOST_POOR_ROUNDS:
+            sparse, rows, columns = _peel(sparse, waiting, is_open)
+            peeled_rows, peeled_columns = np.append(peeled_rows, rows), np.append(peeled_columns, columns)
+            is_open[columns] = False
+            waiting = waiting[(abs(sparse[waiting]) @ is_open > 0) & ~np.isin(waiting, rows)]
+            poor_rounds += 30 * len(rows) < len(waiting)
+        stack = Matrix.of(sparse)
+    live = stack.take(np.concatenate([waiting, np.arange(count, stack.shape[0])]))
     if live.shape[0] * is_open.sum() > _MOST_DENSE:
         return None
     table = np.zeros((live.shape[0], int(is_open.sum())))
@@ -99,15 +105,34 @@ def span(equalities: Matrix, generators: Matrix, targets: Matrix) -> Span | None
     return Span(chosen, dense.weights[:, ~is_equality], dense.remainder, on_equalities)
 
 
-def _peel(stack: Matrix, waiting: Ints) -> tuple[Matrix, Ints, Ints]:
-    """Pivot at once on every `waiting` row that has a column to itself. That column then holds weights on the row."""
-    rows = stack.take(waiting)
-    largest = np.zeros(len(waiting))
+def _pivots(rows: Matrix) -> Ints:
+    """Entries that can all be pivots at once, as none has its column in another's row. Little fill-in comes first."""
+    count, size = rows.shape
+    largest = np.zeros(count)
     np.maximum.at(largest, rows.row, rows.absolute.data)
-    alone = np.bincount(rows.col, minlength=stack.shape[1])[rows.col] == 1
-    entry = np.flatnonzero(alone & (rows.absolute.data >= 0.1 * largest[rows.row]))
-    entry = entry[np.diff(rows.row[entry], append=-1) != 0]
+    length = np.diff(rows.starts)[rows.row]
+    fill = (np.bincount(rows.col, minlength=size)[rows.col] - 1) * (length - 1)
+    entry = np.flatnonzero(rows.absolute.data >= 0.1 * largest[rows.row])
+    entry = entry[np.lexsort((-entry, fill[entry], rows.row[entry]))]
+    entry = entry[np.diff(rows.row[entry], prepend=-1) != 0]
+    # Ties are broken irregularly, or a chain of equal rows would give one pivot a round.
+    entry = entry[np.lexsort((entry * 0.6180339887498949 % 1, length[entry], fill[entry]))]
+    rank, best_user, best_owner = np.full(count, count), np.full(size, count), np.full(size, count)
+    rank[rows.row[entry]] = np.arange(len(entry))
+    np.minimum.at(best_user, rows.col, rank[rows.row])
+    entry = entry[best_user[rows.col[entry]] == rank[rows.row[entry]]]
+    best_owner[rows.col[entry]] = rank[rows.row[entry]]
+    beaten = np.bincount(rows.row, best_owner[rows.col] < rank[rows.row], count) > 0
+    return np.asarray(entry[~beaten[rows.row[entry]]])
+
+
+def _peel(stack: Any, waiting: Ints, is_open: Mask) -> tuple[Any, Ints, Ints]:
+    """Pivot on many of the `waiting` rows of a SciPy matrix. Each pivot's column then holds weights on its row."""
+    rows = Matrix.of(stack[waiting].multiply(is_open))
+    entry = _pivots(rows)
     pivot_rows, columns = waiting[rows.row[entry]], rows.col[entry]
-    share: Any = stack.csr[:, columns].multiply(1 / rows.data[entry]).tocsr()
+    share, used = stack[:, columns].multiply(1 / rows.data[entry]).tocsr(), stack[pivot_rows]
+    rest = stack - share @ used
+    rest = rest.multiply(abs(rest) > _CANCELLED * abs(stack))
     units = Matrix((len(entry), stack.shape[1]), np.arange(len(entry)), columns, np.ones(len(entry)))
-    return Matrix.of(stack.csr - share @ stack.take(pivot_rows).csr + share @ units.csr), pivot_rows, columns
+    return (rest + share @ units.csr).tocsr(), pivot_rows, columns

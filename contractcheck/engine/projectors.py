@@ -1,0 +1,62 @@
+"""Dense equalities among the inputs, such as a projector from an SVD, in a sparse form that says the same.
+
+Such rows are accurate only beside their largest entries, and carry rounding in place of zeros. Left as they are, they
+slow every program down and defeat the entry-by-entry check of its multipliers.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from contractcheck.lp import ROUNDING
+from contractcheck.lp.ranges import Parallels
+from contractcheck.model.arrays import Floats, Matrix, Vector
+from contractcheck.model.rows import Rows
+
+_DENSE_FROM = 6
+_FEWEST_ROWS = 3
+_MOST_ENTRIES = 20_000_000
+_WELL_CONDITIONED = 1e-3
+
+
+def with_sparse_equalities(assumptions: Rows) -> Rows:
+    """The assumptions, with dense equalities at one instant in echelon form if that is sparser."""
+    dense = (np.diff(assumptions.matrix.starts) >= _DENSE_FROM) & (assumptions.first == 0)
+    if dense.sum() < 2 * _FEWEST_ROWS:
+        return assumptions
+    parallels = Parallels.of(assumptions.matrix)
+    limits = np.full((2, len(assumptions)), np.inf)
+    place = ((parallels.factor > 0).astype(np.intp)[dense], parallels.group[dense])
+    np.minimum.at(limits, place, (assumptions.bound.values / np.abs(parallels.factor))[dense])
+    groups = np.flatnonzero(limits[0] == -limits[1])
+    equalities = parallels.matrix.take(groups).columns(0, assumptions.width)
+    if len(groups) < _FEWEST_ROWS or len(groups) * assumptions.width > _MOST_ENTRIES:
+        return assumptions
+    table = _echelon(np.column_stack([equalities.dense, limits[1, groups]]))
+    if table is None or 3 * np.count_nonzero(table[:, :-1]) > 2 * len(equalities.data):
+        return assumptions
+    replaced = dense & np.isin(parallels.group, groups)
+    example, table = int(replaced.argmax()), np.vstack([table, -table])
+    names, location = [assumptions.names[example]] * len(table), assumptions.locations[example]
+    sparse = Rows.from_block([Matrix.of(table[:, :-1])], Vector(table[:, -1]), names, location)
+    return Rows.join(assumptions.width, [assumptions.take(np.flatnonzero(~replaced)), sparse])
+
+
+def _echelon(table: Floats) -> Floats | None:
+    """Rows [a | b] with the same solutions of a·d = b, to rounding. None if the rows are close to dependent."""
+    from scipy.linalg import qr
+
+    table = table / np.abs(table[:, :-1]).max(axis=1, keepdims=True)
+    unit = np.abs(table).max(axis=0)
+    unit[unit == 0] = 1
+    scaled = table / unit
+    triangle, order = qr(scaled[:, :-1], mode="r", pivoting=True)
+    strength = np.abs(triangle.diagonal())
+    pivots = order[: np.count_nonzero(strength > _WELL_CONDITIONED * strength[0])]
+    solved = np.linalg.lstsq(scaled[:, pivots], scaled)[0]
+    solved[np.abs(solved) <= ROUNDING] = 0
+    if np.abs(scaled - scaled[:, pivots] @ solved).max() > ROUNDING:
+        return None
+    solved *= unit / unit[pivots, None]
+    whole = np.rint(solved)
+    return np.where(np.abs(solved - whole) <= ROUNDING * np.abs(whole), whole, solved)
