@@ -109,12 +109,13 @@ class Flip:
 
 
 def flips(sweep: Sequence[Outcome]) -> list[Flip]:
-    """Where the verdict changes in one spec's sweep, axis by axis."""
+    """Where the verdict changes in one spec's sweep, along the last axis first. Points cut short do not count."""
     found: list[Flip] = []
-    for axis in range(len(sweep[0].point)):
+    for axis in reversed(range(len(sweep[0].point))):
         lines: dict[Point, list[Outcome]] = {}
         for outcome in sweep:
-            lines.setdefault(outcome.point[:axis] + outcome.point[axis + 1 :], []).append(outcome)
+            if outcome.decided or not outcome.result.interrupted:
+                lines.setdefault(outcome.point[:axis] + outcome.point[axis + 1 :], []).append(outcome)
         for line in lines.values():
             found += (Flip(axis, a, b) for a, b in itertools.pairwise(line) if a.result.verdict != b.result.verdict)
     return found

@@ -187,7 +187,7 @@ def _show_counterexample(screen: Screen, result: Result, run: Counterexample) ->
     screen.table(steps.header, lines, "<<" + ">" * (len(steps.header) - 2))
     screen.gap()
     if run.inputs.size and run.continuation:
-        screen.paragraph(f"The input can go on for ever: {sentence(run.continuation)}", "dim")
+        screen.paragraph(f"The run can go on for ever: {sentence(run.continuation)}", "dim")
     if steps.note:
         screen.paragraph(steps.note, "dim")
 

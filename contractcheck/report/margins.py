@@ -89,6 +89,10 @@ def _warnings(spec: Spec, simulations: Sequence[Simulation]) -> list[str]:
         texts += [_breach(spec.contract, simulation, breach) for breach in simulation.breaches[:_BREACHES_SHOWN]]
         if len(simulation.breaches) > _BREACHES_SHOWN:
             texts.append(f"and {counted(len(simulation.breaches) - _BREACHES_SHOWN, 'more row')} after that")
+        if simulation.settled_at is not None:
+            texts.append(
+                f"to save time, the random input settles from k = {simulation.settled_at} on; --inputs gives any"
+            )
         if simulation.overflowed:
             last = len(simulation.inputs) - 1
             texts.append(f"the run with {NOISE_NAMES[simulation.noise]} ends at k = {last}, as its values overflow")

@@ -121,7 +121,7 @@ def _legend(figure: Figure) -> None:
     for panel in figure.axes:
         handles, labels = panel.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=min(len(entries), 4) or 1)
+    figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=min(len(entries), 5) or 1)
 
 
 def _signal_title(signal: Signal) -> str:
@@ -227,7 +227,8 @@ def sweep_figure(sweep: Sequence[Outcome]) -> Figure:
         y = np.array([down[outcome.point[0][1]] for outcome in sweep])
     else:
         y = np.array([_height(outcome.result) for outcome in sweep])
-        panel.set_ylabel("left side minus bound, at worst")
+        tight = any(row.worst_case for outcome in sweep for row in outcome.result.guarantees)
+        panel.set_ylabel(f"{'worst case' if tight else 'largest θ'} (left side minus bound)")
         panel.axhline(0, color="black", linestyle="--", linewidth=1, label="bound")
         for flip in flips(sweep):
             ends = across[flip.before.point[0][1]], across[flip.after.point[0][1]]
@@ -249,7 +250,7 @@ def sweep_figure(sweep: Sequence[Outcome]) -> Figure:
 
 
 def _height(result: Result) -> float:
-    """The least upper bound that is known on all rows at all times."""
+    """The largest proved worst case over the rows, or their largest θ where there is none."""
     bounds = [row.worst_case.upper if row.worst_case else wording.largest_theta(row) for row in result.guarantees]
     return max(bounds, default=math.nan)
 

@@ -7,7 +7,7 @@ import io
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
-from contractcheck.report.text import counted, number, printable
+from contractcheck.report.text import ABSENT, counted, number, printable
 
 if TYPE_CHECKING:
     from contractcheck.model.arrays import Floats
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _SIGNALS_SHOWN = 12
+_FEW_STATES = 6
 _NOISE_SYMBOLS = {"process_noise": "ω", "measurement_noise": "ζ"}
 
 
@@ -70,8 +71,9 @@ def signals_of(run: NamedRun) -> list[Signal]:
 
 
 def by_relevance(run: NamedRun, involved: tuple[str, ...]) -> list[Signal]:
-    """The signals of the broken row first, then those that move; among many, the constant zeros come last."""
-    return sorted(signals_of(run), key=lambda signal: (signal.column not in involved, not signal.values.any()))
+    """The signals of the broken row first, and constant zeros last. A few states out of many would say nothing."""
+    signals = [s for s in signals_of(run) if s.kind != "state" or len(run.state_names) <= _FEW_STATES]
+    return sorted(signals, key=lambda signal: (signal.column not in involved, not signal.values.any()))
 
 
 def as_cell(text: str) -> str:
@@ -105,12 +107,14 @@ def decisive_steps(run: Counterexample, times: int = 5) -> Steps:
     """The start and the last steps, `times` in all, of the signals that matter most."""
     last = range(max(run.time - times + 2, 1), run.time + 1)
     steps: list[int | None] = [0, *([None] if last and last[0] > 1 else []), *last]
-    signals = by_relevance(run, run.involved)
-    shown = signals[:_SIGNALS_SHOWN]
-    lines = [
-        [signal.label, signal.kind, *("…" if step is None else number(signal.values[step], 6) for step in steps)]
-        for signal in shown
-    ]
+    signals, shown = signals_of(run), by_relevance(run, run.involved)[:_SIGNALS_SHOWN]
+
+    def cell(signal: Signal, step: int | None) -> str:
+        if step == run.time and signal.kind == "process noise":
+            return ABSENT  # It acts on the next step.
+        return "…" if step is None else number(signal.values[step], 6)
+
+    lines = [[signal.label, signal.kind, *(cell(signal, step) for step in steps)] for signal in shown]
     note = None
     if len(shown) < len(signals) or None in steps:
         whole = f"{counted(run.time + 1, 'step')} of {counted(len(signals), 'signal')}"

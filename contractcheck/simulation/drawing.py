@@ -6,7 +6,8 @@ Each is a random mixture of a few corners of a polyhedron, so it stays inside an
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -19,9 +20,25 @@ from contractcheck.model.rows import Rows
 
 _CORNERS = 3
 _STRIDE = 16
-"""Samples drawn at once."""
+"""Samples drawn at once, where the window then stays below `_WINDOW_ENTRIES`."""
+_WINDOW_ENTRIES = 5000
+_EFFORT = 10.0
 _PLANS = ((32, 1), (64, 12), (256, 0))
 """Steps to look ahead, and the period of a loop to end in. An input that can enter a loop never meets a dead end."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    """With a period, the samples go on by d(t) = d(t − period) + drift."""
+
+    samples: Floats
+    period: int
+    drift: Floats
+
+    def unrolled(self, length: int) -> Floats:
+        rounds, phase = np.divmod(np.arange(max(length - len(self.samples), 0)), self.period)
+        later = self.samples[phase - self.period] + (rounds[:, None] + 1) * self.drift
+        return np.vstack([self.samples, later])[:length]
 
 
 def _unit_rows(columns: Ints, size: int, sign: float = 1.0) -> Matrix:
@@ -42,7 +59,9 @@ class Dice:
 
     def __init__(self, random: np.random.Generator, reach: float, clock: Clock) -> None:
         self._random, self._clock = random, clock
-        self.reach = reach
+        self._reach = reach
+        self.settled_at: int | None = None
+        """The time from which the input is no longer random, where drawing it all would take too long."""
 
     def point(self, polyhedron: Polyhedron, columns: Ints) -> Floats | None:
         """A point that is random in `columns`, or None if there is none."""
@@ -52,10 +71,10 @@ class Dice:
             return anchor
         costs = np.zeros((_CORNERS, size))
         costs[:, columns] = self._random.standard_normal((_CORNERS, len(columns)))
-        corners = [solver.maximize(cost).point for cost in costs]
-        if any(corner is None for corner in corners):
+        corners = list(takewhile(lambda corner: corner is not None, (solver.maximize(cost).point for cost in costs)))
+        if len(corners) < _CORNERS:
             sides = [
-                Polyhedron.of(_unit_rows(columns, size, sign), Vector(sign * anchor[columns] + self.reach))
+                Polyhedron.of(_unit_rows(columns, size, sign), Vector(sign * anchor[columns] + self._reach))
                 for sign in (1.0, -1.0)
             ]
             solver = Solver(Polyhedron.meet([polyhedron, *sides], size), self._clock)
@@ -73,30 +92,36 @@ class Dice:
         """`length` admissible samples, or None if not even the first fit `start`."""
         if not assumptions.width:
             return np.zeros((length, 0))
-        opening = self._stretch(assumptions, max(assumptions.memory, 1), start, None)
-        if opening is None:
+        overlap = max(assumptions.memory, 1)
+        stride = max(1, min(_STRIDE, _WINDOW_ENTRIES // (len(assumptions.matrix.data) + assumptions.width)))
+        plan = self._plan(assumptions, overlap, start, None)
+        if plan is None:
             return None
-        stretches, drawn, past = [opening], len(opening), opening
+        inputs, drawn = np.zeros((length + overlap + stride, assumptions.width)), overlap
+        inputs[:overlap], rest = plan.samples[:overlap], overlap
         while drawn < length:
+            if self._clock.effort > _EFFORT and plan.period:
+                inputs[drawn:length] = plan.unrolled(rest + length - drawn)[rest:]
+                self.settled_at = drawn
+                break
             self._clock.report(f"drawing inputs, step {drawn:,} of {length:,}")
-            stretch = self._stretch(assumptions, _STRIDE, None, past)
-            if stretch is None:
+            plan = self._plan(assumptions, stride, None, inputs[drawn - overlap : drawn])
+            if plan is None:
                 raise SpecError(
                     f"the random input met a dead end of the assumptions after k = {drawn - 1}; "
                     "try another --seed or fewer --steps, or give the input with --inputs"
                 )
-            stretches.append(stretch)
-            drawn, past = drawn + len(stretch), np.vstack([past, stretch])[-len(past) :]
-        return np.vstack(stretches)[:length]
+            inputs[drawn : drawn + stride] = plan.samples[:stride]
+            drawn, rest = drawn + stride, stride
+        return inputs[:length]
 
-    def _stretch(self, assumptions: Rows, count: int, start: Start | None, past: Floats | None) -> Floats | None:
-        known = 0 if past is None else len(past)
-        for ahead, period in _PLANS if assumptions.memory else ((0, 0),):
-            # With little memory in the assumptions and many signals, a short look ahead is enough and much cheaper.
-            for steps in sorted({min(ahead, assumptions.memory + 1), ahead}) if assumptions.width > 50 else [ahead]:
-                window = InputWindow(assumptions, known + count + steps + assumptions.memory, start, period, past)
-                wanted = window.inputs[known : known + count]
-                point = self.point(window.polyhedron, wanted.ravel())
-                if point is not None:
-                    return point[wanted]
+    def _plan(self, assumptions: Rows, count: int, start: Start | None, past: Floats | None) -> _Plan | None:
+        """`count` random samples after `past`, and a way to go on from them."""
+        known, memory = 0 if past is None else len(past), assumptions.memory
+        affordable = _WINDOW_ENTRIES // (len(assumptions.matrix.data) + 1)
+        for ahead, period in [(min(_PLANS[0][0], affordable), 1), *_PLANS] if memory else [(0, 1)]:
+            window = InputWindow(assumptions, known + count + ahead + memory, start, period, past)
+            point = self.point(window.polyhedron, window.inputs[known : known + count].ravel())
+            if point is not None:
+                return _Plan(point[window.inputs[known:]], period, point[window.drift])
         return None

@@ -73,6 +73,8 @@ class Simulation(runs.Run):
     breaches: tuple[Breach, ...]
     overflowed: bool
     """The run was cut short where its numbers grew past all meaning."""
+    settled_at: int | None = None
+    """From this time on a drawn input is steady, to limit the effort."""
 
     @property
     def first_broken(self) -> int | None:
@@ -111,21 +113,22 @@ def simulate_spec(spec: Spec, scenario: Scenario, clock: Clock | None = None) ->
         raise SpecError(f"no guarantee is named {scenario.aim!r}; the first are: {'; '.join(names[:8])}")
     check_sets(system, clock)
     for_start, for_noise = np.random.default_rng(scenario.seed).spawn(2)
-    state, inputs = _start_and_inputs(system, contract.assumptions, scenario, for_start, clock)
+    dice = Dice(for_start, max(1.0, float(np.abs(contract.assumptions.bound.values).max(initial=0))), clock)
+    state, inputs = _start_and_inputs(system, contract.assumptions, scenario, dice, clock)
     clock.report("simulating")
     with np.errstate(over="ignore", invalid="ignore"):
-        return [_run(system, contract, scenario, noise, state, inputs, for_noise) for noise in scenario.noises]
+        made = [_run(system, contract, scenario, noise, state, inputs, for_noise) for noise in scenario.noises]
+    return [replace(simulation, settled_at=dice.settled_at) for simulation in made]
 
 
 def _start_and_inputs(
-    system: System, assumptions: Rows, scenario: Scenario, random: np.random.Generator, clock: Clock
+    system: System, assumptions: Rows, scenario: Scenario, dice: Dice, clock: Clock
 ) -> tuple[Floats, Floats]:
     """Where what was given fits no admissible start, the rest is drawn without it and the run is marked later."""
-    dice = Dice(random, max(1.0, float(np.abs(assumptions.bound.values).max(initial=0))), clock)
     whole = Start.of(system)
     given = pinned(whole, scenario.initial)
     inputs = scenario.inputs
-    for start in (given, whole):
+    for start in (given, whole) if scenario.initial else (whole,):
         if inputs is None:
             inputs = dice.inputs(assumptions, scenario.length, start)
     if inputs is None:

@@ -16,6 +16,9 @@ class Misbehaving(Job):
     marker: str | None = None
     """A file that gets the worker's process id."""
 
+    def read_files(self):
+        return None
+
     def stages(self, progress):
         outcome = self.start().so_far
         verified = replace(outcome, result=replace(outcome.result, verdict=Verdict.VERIFIED, name=str(os.getpid())))

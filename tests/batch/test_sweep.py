@@ -64,4 +64,4 @@ def test_flips_are_between_neighbours_along_each_axis():
     points = grid([Axis.parse("a=1,2"), Axis.parse("b=1,2")])
     outcomes = [(violated if point == points[-1] else verified)(point=point) for point in points]
     found = [(flip.parameter, flip.before.point, flip.after.point) for flip in flips(outcomes)]
-    assert found == [("a", points[1], points[3]), ("b", points[2], points[3])]
+    assert found == [("b", points[2], points[3]), ("a", points[1], points[3])]
