@@ -109,12 +109,13 @@ def modal_boxes(
     modal: Modal, plain: tuple[Floats, Floats], modes: tuple[Floats, Floats], most_steps: float
 ) -> tuple[Box, Box] | None:
     """A box on the modes and one on z, from the initial bounds and the drives of each."""
-    none_constant, spill = np.zeros(len(modal.rows), dtype=bool), np.zeros(len(modal.rows))
+    none_constant, bounds = np.zeros(len(modal.rows), dtype=bool), np.zeros_like(plain[0])
+    boxes = None
     for _ in range(2):
-        box = invariant_box(modal.matrix, none_constant, modes[0], np.maximum(modes[1], 0) + spill, most_steps)
-        if box is None:
+        # The eigenvectors are only floats, so each step also passes a little of z to every mode.
+        drive = np.maximum(modes[1], 0) + 1e-12 * np.abs(modal.rows) @ bounds.max(axis=0)
+        if (box := invariant_box(modal.matrix, none_constant, modes[0], drive, most_steps)) is None:
             return None
         bounds = 2 * np.maximum(plain[0], _image(modal.next_state, box.bounds) + np.maximum(plain[1], 0))
-        # The eigenvectors are only floats, so each step also passes a little of z to every mode.
-        spill = 1e-12 * np.abs(modal.rows) @ bounds.max(axis=0)
-    return box, Box(bounds, np.ones_like(box.windows))
+        boxes = box, Box(bounds, np.ones_like(box.windows))
+    return boxes

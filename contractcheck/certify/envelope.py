@@ -112,7 +112,7 @@ class _Coordinates:
                 image = modal.next_state if is_rule else np.linalg.matrix_power(modal.matrix, window)
                 row = enumerate((_SIGNS[side] * image[index]).tolist())
                 weights = {2 * mode + (value < 0): Fraction(abs(value)) for mode, value in row if value}
-                invariant = self._invariant(vectors[index], side, short(box.bounds[side, index]))
+                invariant = self._invariant(vectors[index], side, short(float(box.bounds[side, index])))
                 plan.append(_Bound(invariant, window, weights, is_rule))
         return plan
 

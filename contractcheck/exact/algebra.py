@@ -43,6 +43,7 @@ def guard(value: Fraction | int = 0) -> None:
 
 def total(terms: Iterable[Fraction]) -> Fraction:
     result = ZERO
+    guard()
     for term in terms:
         result += term
         guard(result)
@@ -125,4 +126,4 @@ def root_above(value: Fraction) -> Fraction:
 
 def shown(value: Fraction) -> str:
     """Six digits for a message, at any magnitude."""
-    return f"{Context(prec=6).divide(value.numerator, value.denominator):g}"
+    return f"{Context(prec=6).divide(value.numerator, value.denominator).normalize():g}"

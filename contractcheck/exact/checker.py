@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -27,7 +26,7 @@ class Confirmation:
     """The guarantee is broken by at least this much."""
 
 
-def check(spec: Spec, text: str | bytes, timeout: float = math.inf) -> Confirmation:
+def check(spec: Spec, text: str | bytes, timeout: float = 600.0) -> Confirmation:
     """Confirm the certificate `text`, or raise `Rejected`, `Unreadable` or `OutOfTime`."""
     with time_limit(timeout):
         certificate = read(text)

@@ -12,7 +12,7 @@ from dataclasses import fields, is_dataclass, replace
 from fractions import Fraction
 from typing import Any
 
-from contractcheck.exact.algebra import Sparse
+from contractcheck.exact.algebra import ZERO, Sparse
 from contractcheck.exact.failures import require
 from contractcheck.exact.problem import system_of
 from contractcheck.model.arrays import Matrix, Vector
@@ -28,6 +28,13 @@ def _entries(array: Matrix | Vector) -> dict[int, Fraction | float]:
         return dict(zip((array.row * array.shape[1] + array.col).tolist(), array.fractions, strict=True))
     exact = array.values if array.exact is None else array.exact
     return {at: value if math.isinf(value) else Fraction(exact[at]) for at, value in enumerate(array.values.tolist())}
+
+
+def _with_entries(array: Matrix | Vector, entries: dict[int, Fraction | float]) -> Matrix | Vector:
+    table = (array.dense if isinstance(array, Matrix) else array.values).astype(object)
+    for place, value in entries.items():
+        table.flat[place] = value
+    return Matrix.of(table) if isinstance(array, Matrix) else Vector.of(table)
 
 
 def _computed(array: Matrix | Vector) -> Sparse:
@@ -71,11 +78,12 @@ def computed_numbers(spec: Spec) -> dict[str, Sparse]:
     return stored
 
 
-def _terms(system: System, array: Matrix | Vector) -> list[float]:
+def _terms(system: System, array: Matrix | Vector) -> dict[int, float]:
     """The size of the terms that the last squaring of a zero-order hold adds up in each entry, whatever the units."""
     sizes = system.A.absolute
     growth = max(1.0, float((sizes.dense * sizes.dense.T).sum(axis=1).max()))
-    return list((sizes @ abs(array.dense if isinstance(array, Matrix) else array.values)).ravel() / growth)
+    terms = (sizes @ abs(array.dense if isinstance(array, Matrix) else array.values)).ravel() / growth
+    return {place: size for place, size in enumerate(terms.tolist()) if size}
 
 
 def with_stored(spec: Spec, stored: dict[str, Sparse]) -> tuple[Spec, int]:
@@ -89,18 +97,17 @@ def with_stored(spec: Spec, stored: dict[str, Sparse]) -> tuple[Spec, int]:
         changed = {place: value for place, value in stored.get(name, {}).items() if value != entries.get(place)}
         if not changed:
             return array
-        own = _computed(array)
-        terms = _terms(system_of(spec), array) if name in _SAMPLED and "discretize" in spec.rounded else None
+        terms = _terms(system_of(spec), array) if name in _SAMPLED and "discretize" in spec.rounded else {}
+        # Terms that cancel to zero on one machine may leave a trace on another.
+        own = {place: ZERO for place in terms if not entries.get(place)} | _computed(array)
         for place, value in changed.items():
             require(place in own, f"entry {place} of {name} is stored, but the spec does not compute it")
-            allowed = AGREEMENT * (abs(float(own[place])) + (terms[place] if terms else 0))
+            allowed = AGREEMENT * (abs(float(own[place])) + terms.get(place, 0))
             require(
                 abs(value - own[place]) <= allowed < math.inf, f"entry {place} of {name} is not what the spec gives"
             )
         differing += len(changed)
-        exact = (array.data if isinstance(array, Matrix) else array.values).astype(object)
-        exact[:] = list((entries | changed).values())
-        return replace(array, exact=exact)
+        return _with_entries(array, entries | changed)
 
     result = _rewritten(spec, substitute)
     require(not unused, f"numbers are stored for {min(unused, default='')}, but the spec does not compute them")
