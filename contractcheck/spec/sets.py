@@ -16,7 +16,7 @@ from contractcheck.spec.matrices import OpenShape, fitting, read_grid, read_squa
 from contractcheck.spec.numbers import nearest_float
 from contractcheck.spec.reader import Reader, needed
 from contractcheck.spec.shapes import Size
-from contractcheck.spec.tree import Node
+from contractcheck.spec.tree import Node, Scalar
 from contractcheck.spec.wording import counted
 
 KINDS = ("box", "ball", "ellipsoid", "polytope", "vertices", "zonotope", "point", "product", "sum", "hull")
@@ -196,12 +196,13 @@ class SetReader:
     def _zonotope(self, body: Node, size: Size | None) -> Zonotope:
         reader = self.reader
         fields = reader.fields(body, f"the zonotope of {self.what}", ("generators", "center"), required=("generators",))
-        if "center" not in fields:
-            generators = self._points(fields["generators"], "generators", size)
-            return Zonotope(Vector.zeros(generators.shape[1]), generators)
-        center = read_vector(reader, fields["center"], self._label("center"), size, spread=True)
-        size = size or Size(len(center), f"its center has {counted(len(center), 'entry')}")
-        return Zonotope(center, self._points(fields["generators"], "generators", size))
+        center = fields.get("center", Scalar(body.line, body.column, "0", plain=True))
+        if size is None and read_grid(reader, center, self._label("center")).dimensions:
+            count = len(read_vector(reader, center, self._label("center"), None))
+            size = Size(count, f"its center has {counted(count, 'entry')}")
+        generators = self._points(fields["generators"], "generators", size)
+        size = size or Size(generators.shape[1], "its generators have that many")
+        return Zonotope(read_vector(reader, center, self._label("center"), size, spread=True), generators)
 
     def _if_settled(self, node: Node) -> ConvexSet | OpenShape:
         try:

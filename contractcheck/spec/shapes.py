@@ -71,7 +71,7 @@ def _fits(shape: tuple[int, int], rows: Size | None, columns: Size | None) -> bo
 
 def _check_order(grid: Grid, what: str, size: Size | None) -> None:
     """Columns count by position, so a header that names the signals in another order is a mistake."""
-    if size and grid.header != size.names and sorted(grid.header) == sorted(size.names):
+    if size and grid.header and grid.header != size.names and sorted(grid.header) == sorted(size.names):
         order = f"{listed(grid.header)} in its file, but must be {listed(size.names)}"
         raise NumberError(f"the columns of {what} are {order}; put them in that order")
 

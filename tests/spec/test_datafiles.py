@@ -5,6 +5,7 @@ import struct
 import sys
 import zipfile
 from fractions import Fraction
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -244,6 +245,21 @@ def test_a_damaged_file_gives_a_matrix_or_an_error(load, name, seed):
         assert np.isfinite(D.data).all()
         assert (D.row < D.shape[0]).all()
         assert (D.col < D.shape[1]).all()
+
+
+def test_files_written_by_matlab_itself():
+    """SciPy ships samples from MATLAB 4 to 7.4, in both byte orders."""
+    folder = Path(scipy.io.matlab.__file__).parent / "tests" / "data"
+    if not folder.is_dir():
+        pytest.skip("this SciPy comes without its test data")
+    for name in ("testmatrix", "testsparse", "testminus", "teststruct.doublefield", "teststructnest.one"):
+        variable, _, field = name.partition(".")
+        paths = list(folder.glob(f"{variable}_[4-7]*.mat"))
+        assert paths
+        for path in paths:
+            expected = scipy.io.loadmat(path)[variable]
+            found = build_spec(D={"file": path, "key": name}, guarantees=["y1 <= 1"]).system.D
+            assert np.array_equal(found.dense, sparse.coo_array(expected[field][0, 0] if field else expected).toarray())
 
 
 def test_benchmark_plants_agree_with_their_usual_readers(shared_cases):

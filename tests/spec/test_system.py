@@ -133,6 +133,8 @@ def test_sets(load):
     assert rounded.fractions.tolist() == [2, Fraction("1.000000000001"), Fraction("1.000000000001"), 2]
     zonotope = noise("{zonotope: {center: [1, 2], generators: [[1, 0], [3, 4], [0, 1]]}}")
     assert zonotope.generators.dense.tolist() == [[1, 0], [3, 4], [0, 1]]
+    (part,) = noise("{product: [{zonotope: {center: 1, generators: [[3, 4]]}}]}").parts
+    assert part.center.values.tolist() == [1, 1]
     hull = noise("{hull: [{sum: [{ball: {radius: 2}}, {point: 1}]}, {product: [{vertices: [1, 2]}, {point: [3]}]}]}")
     assert (type(hull), type(hull.parts[0])) == (Hull, Sum)
     assert hull.parts[0].parts[1].upper.values.tolist() == [1, 1]
