@@ -259,7 +259,8 @@ def test_files_written_by_matlab_itself():
         for path in paths:
             expected = scipy.io.loadmat(path)[variable]
             found = build_spec(D={"file": path, "key": name}, guarantees=["y1 <= 1"]).system.D
-            assert np.array_equal(found.dense, sparse.coo_array(expected[field][0, 0] if field else expected).toarray())
+            expected = expected[field][0, 0] if field else expected
+            assert np.array_equal(found.dense, expected.toarray() if sparse.issparse(expected) else expected), path
 
 
 def test_benchmark_plants_agree_with_their_usual_readers(shared_cases):
