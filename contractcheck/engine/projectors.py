@@ -17,6 +17,7 @@ _DENSE_FROM = 6
 _FEWEST_ROWS = 3
 _MOST_ENTRIES = 20_000_000
 _WELL_CONDITIONED = 1e-3
+_NEARLY_WHOLE = 1e-12
 
 
 def with_sparse_equalities(assumptions: Rows) -> Rows:
@@ -44,19 +45,22 @@ def with_sparse_equalities(assumptions: Rows) -> Rows:
 
 def _echelon(table: Floats) -> Floats | None:
     """Rows [a | b] with the same solutions of a·d = b, to rounding. None if the rows are close to dependent."""
-    from scipy.linalg import qr
+    from scipy.linalg import qr, solve_triangular
 
     table = table / np.abs(table[:, :-1]).max(axis=1, keepdims=True)
     unit = np.abs(table).max(axis=0)
     unit[unit == 0] = 1
     scaled = table / unit
-    triangle, order = qr(scaled[:, :-1], mode="r", pivoting=True)
+    basis, triangle, order = qr(scaled[:, :-1], mode="economic", pivoting=True)
     strength = np.abs(triangle.diagonal())
-    pivots = order[: np.count_nonzero(strength > _WELL_CONDITIONED * strength[0])]
-    solved = np.linalg.lstsq(scaled[:, pivots], scaled)[0]
-    solved[np.abs(solved) <= ROUNDING] = 0
+    rank = np.count_nonzero(strength > _WELL_CONDITIONED * strength[0])
+    pivots, solved = order[:rank], np.zeros((rank, len(unit)))
+    for _ in range(2):
+        solved += solve_triangular(triangle[:rank, :rank], basis[:, :rank].T @ (scaled - scaled[:, pivots] @ solved))
+    ratio = unit / unit[pivots, None]
+    whole = np.rint(solved * ratio)
+    is_whole = np.abs(solved - whole / ratio) <= _NEARLY_WHOLE
+    solved[is_whole] = (whole / ratio)[is_whole]
     if np.abs(scaled - scaled[:, pivots] @ solved).max() > ROUNDING:
         return None
-    solved *= unit / unit[pivots, None]
-    whole = np.rint(solved)
-    return np.where(np.abs(solved - whole) <= ROUNDING * np.abs(whole), whole, solved)
+    return np.asarray(np.where(is_whole, whole, solved * ratio))

@@ -103,7 +103,7 @@ class Model:
         largest = float(np.abs(scaled).max(initial=0))
         if not math.isfinite(largest):
             return Status.FAILED
-        self._cost_unit = math.ldexp(1.0, max(math.frexp(largest)[1], -1000)) / self._style.magnify
+        self._cost_unit = math.ldexp(1.0, min(max(math.frexp(largest)[1], -1000), 1000)) / self._style.magnify
         highs = self._highs
         highs.changeColsCost(len(cost), self._index, scaled / self._cost_unit)
         highs.setOptionValue("simplex_strategy", _PRIMAL if self._style.primal and self._warm else _DUAL)
@@ -158,7 +158,7 @@ class Model:
 
     def _basic(self) -> Ints | None:
         """The basic variables, a row i as −1 − i."""
-        if not len(self._ranges.matrix.data):
+        if not self._highs.getNumNz():  # HiGHS solves such a model without a basis, and crashes if asked for one.
             return None
         status, basic = self._highs.getBasicVariables()
         return np.asarray(basic, dtype=np.intp) if status == highspy.HighsStatus.kOk else None
