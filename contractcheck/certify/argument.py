@@ -8,7 +8,7 @@ from contractcheck.certify.inputs import facts_of, input_rules
 from contractcheck.certify.multipliers import look_ahead
 from contractcheck.certify.proofs import by_induction
 from contractcheck.certify.reach import by_reach
-from contractcheck.certify.refusal import NoCertificate
+from contractcheck.certify.refusal import MOST_WORK, NoCertificate, step_work
 from contractcheck.exact.format import Argument
 from contractcheck.exact.problem import Problem
 from contractcheck.result import Argument as Method
@@ -35,6 +35,18 @@ def _induct(problem: Problem, extremes: Extremes, argument: Argument, name: str,
         argument.proofs[name] = proof
 
 
+def _refuse_long_horizons(
+    problem: Problem, extremes: Extremes, argument: Argument, rows: tuple[RowResult, ...]
+) -> None:
+    """The engine's horizons are generous, but one far past the limit is not worth finding out slowly."""
+    for (name, goal), row in zip(problem.guarantees.items(), rows, strict=False):
+        if name not in argument.proofs and row.proof and row.proof.window * step_work(problem) > 5 * MOST_WORK:
+            _induct(problem, extremes, argument, name, 1)
+            if name not in argument.proofs:
+                size = f"{row.proof.window:,} steps of {problem.states} states"
+                raise NoCertificate(f"the proof of {goal.title} takes {size}, which is past the size of a certificate")
+
+
 def find_argument(problem: Problem, extremes: Extremes, rows: tuple[RowResult, ...]) -> Argument:
     """`rows` only hint at what to try first."""
     argument = input_rules(problem, extremes)
@@ -46,6 +58,7 @@ def find_argument(problem: Problem, extremes: Extremes, rows: tuple[RowResult, .
     for name in problem.guarantees:
         if name in depths:
             _induct(problem, extremes, argument, name, depths[name])
+    _refuse_long_horizons(problem, extremes, argument, rows)
     waiting = {name: goal for name, goal in problem.guarantees.items() if name not in argument.proofs}
     obstacle = "it has no slack beyond rounding, or rests on data that cancel only to rounding"
     try:

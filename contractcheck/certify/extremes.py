@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from fractions import Fraction
+from typing import Any
 
 from contractcheck.certify.programs import Program, dense, exact_point, short
 from contractcheck.certify.simplex import Row
@@ -43,10 +45,11 @@ def _on_ellipsoid(region: Ellipsoid, direction: Sparse) -> Member:
 
 
 class Extremes:
-    """Keeps one warm program per polytope."""
+    """What one search for a certificate keeps: its clock, a warm program per polytope, and facts written out."""
 
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
+        self.expansions: dict[Hashable, Any] = {}
         self._programs: dict[Polytope, Program] = {}
 
     def _program(self, polytope: Polytope) -> Program:

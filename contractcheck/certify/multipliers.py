@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from fractions import Fraction
 from typing import Self, TypeAlias
 
@@ -83,6 +83,14 @@ class _Expansion(Sweep):
         self.free |= {(self.age, signal): value for signal, value in self.pending.pop(self.age, {}).items()}
 
 
+def _expanded(sweep: Draft, fact: Fact, age: int) -> _Expansion:
+    """Steps of one depth share their facts' expansions, whatever their goals."""
+    known: dict[Hashable, _Expansion] = {} if sweep.base else sweep.extremes.expansions
+    if (key := (fact, age, sweep.time)) not in known:
+        known[key] = _Expansion(sweep, age, {age + lag: row for lag, row in fact.terms.items()})
+    return known[key]
+
+
 class Completion:
     """The program for what is pending in `sweep`, over the facts `names` wherever they may be cited.
 
@@ -98,7 +106,7 @@ class Completion:
             fact = sweep.facts[name]
             for age in range(sweep.age, sweep.time + 1):
                 if sweep.may_cite(fact, age):
-                    self._cited[age, name] = _Expansion(sweep, age, {age + r: row for r, row in fact.terms.items()})
+                    self._cited[age, name] = _expanded(sweep, fact, age)
         self._regions = {slot: region for form in self._cited.values() for slot, (region, _) in form.noise.items()}
         self._points: dict[tuple[int, int], list[Sparse]] = {slot: [] for slot in self._regions}
         for slot in self._regions:

@@ -72,5 +72,5 @@ class Program:
         dual = [Row(terms, cost.get(column, Fraction(0)), equal=True) for column, terms in enumerate(columns)]
         dual += [Row({index: Fraction(-1)}, Fraction(0)) for index, row in enumerate(self.rows) if not row.equal]
         dual += [] if most is None else [Row(bounds, most)]
-        found = repaired(dual, shortened(near))
+        found = repaired(dual, shortened(near), self._clock)
         return None if found is None else sparse(found)

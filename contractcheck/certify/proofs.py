@@ -15,6 +15,8 @@ from contractcheck.exact.problem import Fact
 from contractcheck.exact.sweep import Facts
 
 _LONGEST_OWN_PART = 1024
+_MOST_EFFORT = 3.0
+"""Nominal seconds, after which an induction is not deepened."""
 
 
 def _used(moves: Moves) -> Moves:
@@ -79,7 +81,10 @@ def by_induction(
 ) -> Proof | None:
     """k-induction with exact multipliers, at the first of the depths `starts` that will do."""
     names = [*facts.problem.assumptions, *hypotheses]
+    limit = extremes.clock.effort + _MOST_EFFORT
     for start in starts:
+        if extremes.clock.effort > limit:
+            break
         if start >= goal.first and (found := complete(Draft(facts, goal, start, extremes, ahead), names, goal.bound)):
             return with_base_cases(facts, goal, extremes, found[0], start, start, ahead=ahead)
     return None

@@ -8,7 +8,7 @@ MOST_SIGNALS = 1000
 """States, inputs and outputs together."""
 MOST_ROWS = 2000
 """Assumptions and guarantees together."""
-MOST_WORK = 1.5e9
+MOST_WORK = 6e8
 """For the steps of one proof, or of all the envelope's together, in the units of `step_work`."""
 
 
@@ -18,4 +18,5 @@ class NoCertificate(Exception):
 
 def step_work(problem: Problem) -> int:
     """What carrying a weight back by one step costs the checker, in products of integers."""
-    return len(problem.system.A.data) + 300 * (problem.states + problem.inputs + 10)
+    length = 1 + problem.from_state.denominator.bit_length() // 300
+    return length * len(problem.system.A.data) + 300 * (problem.states + problem.inputs + 10)

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
+from contractcheck.clock import Clock
 from contractcheck.exact.algebra import ZERO, Sparse, add, dot, guard
 
 _MOST_WORK = 3_000_000
@@ -79,7 +80,7 @@ class _Tableau:
                 (self.broken.discard if self.nearest(variable) == self.value[variable] else self.broken.add)(variable)
 
 
-def repaired(rows: Sequence[Row], start: Sequence[Fraction]) -> list[Fraction] | None:
+def repaired(rows: Sequence[Row], start: Sequence[Fraction], clock: Clock | None = None) -> list[Fraction] | None:
     """A point that meets every row exactly. None if there is none, or if finding one takes too long."""
     tableau = _Tableau(rows, start)
     if any(end > tableau.upper.get(variable, end) for variable, end in tableau.lower.items()):
@@ -93,5 +94,8 @@ def repaired(rows: Sequence[Row], start: Sequence[Fraction]) -> list[Fraction] |
         # At first take the variable that changes least for its size; later Bland's rule, which cannot cycle.
         row, free_choices = tableau.basic[leaving], free_choices - 1
         shares = {other: abs(row[other] * tableau.value[other]) if free_choices > 0 else ZERO for other in helpers}
+        before = tableau.work
         tableau.pivot(leaving, max(sorted(helpers), key=shares.__getitem__))
+        if clock is not None:
+            clock.spend(5e-6 * (tableau.work - before))
     return [tableau.value[variable] for variable in range(len(start))]

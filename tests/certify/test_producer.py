@@ -17,7 +17,7 @@ from contractcheck.certify.simplex import Row, repaired
 from contractcheck.certify.writer import number_text
 from contractcheck.exact import Rejected, check
 from contractcheck.exact.algebra import dot, sparse
-from contractcheck.result import Result, Verdict
+from contractcheck.result import Argument, Proof, Result, Verdict
 from contractcheck.spec import load_spec, parse_spec
 from contractcheck.verifier import verify_spec
 from tests.certify.kinds import KINDS, kind
@@ -117,6 +117,14 @@ def test_refusals_say_why(text, why):
     spec = parse_spec(text)
     with pytest.raises(NoCertificate, match=why):
         certify(spec, CLAIMED, spec.options)
+
+
+def test_a_horizon_past_the_limit_is_refused_at_once():
+    spec = KINDS["sampled"].spec(2)
+    result = verify_spec(spec, spec.options)
+    row = replace(result.guarantees[0], proof=Proof(argument=Argument.REACH, window=10**7))
+    with pytest.raises(NoCertificate, match="10,000,000 steps of 2 states"):
+        certify(spec, replace(result, guarantees=(row,)), spec.options)
 
 
 def test_the_timeout_and_an_unknown_verdict_are_refusals():
