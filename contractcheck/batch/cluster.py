@@ -71,7 +71,7 @@ class _Batch:
         for index, job in enumerate(self._jobs):
             if job.path not in shipped:
                 try:
-                    files = job.read_files()
+                    _, files = job.load()
                 except Exception:
                     self._record(index, run_job(job))  # It fails again, and now into an outcome.
                     if self.outcomes[index].result.interrupted:

@@ -15,7 +15,7 @@ from contractcheck.result import Result, Verdict
 
 if TYPE_CHECKING:
     from contractcheck.model.spec import Spec
-    from contractcheck.spec import FileSource
+    from contractcheck.spec import MemoryFiles
 
 Progress = Callable[[str], None]
 _INTERRUPTED = "interrupted"
@@ -34,7 +34,7 @@ class Stage:
 class Job:
     path: str
     named: bool = True
-    """If not, a file that is no spec is skipped."""
+    """If not, a file with nothing to verify is skipped."""
     parameters: Mapping[str, str] = field(default_factory=dict)
     point: Point = ()
     flags: Mapping[str, Any] = field(default_factory=dict)
@@ -42,7 +42,7 @@ class Job:
     certify: bool = False
     certificate_required: bool = False
     plot_format: str | None = None
-    files: FileSource | None = None
+    files: MemoryFiles | None = None
     """The spec and its data files, where they are not to be read from the disk."""
 
     def start(self) -> Stage:
@@ -51,18 +51,13 @@ class Job:
         outcome = Outcome(result, self.point, certificate_required=self.certificate_required)
         return Stage(self.flags.get("timeout", Options.timeout), outcome)
 
-    def load(self) -> Spec:
-        from contractcheck.spec import load_spec
-
-        return load_spec(self.path, {**self.parameters, **dict(self.point)}, self.files)
-
-    def read_files(self) -> FileSource:
-        """All that `load` needs, for a machine that cannot see this disk. Raises `SpecError`."""
-        from contractcheck.spec import DiskFiles
+    def load(self) -> tuple[Spec, MemoryFiles]:
+        """The spec, and all that is needed to load it again on a machine that cannot see this disk."""
+        from contractcheck.spec import DiskFiles, load_spec
 
         disk = DiskFiles()
-        replace(self, files=disk).load()
-        return disk.snapshot()
+        spec = load_spec(self.path, {**self.parameters, **dict(self.point)}, self.files or disk)
+        return spec, self.files or disk.snapshot()
 
     def stages(self, progress: Progress | None) -> Iterator[Stage]:
         """Does the work. The last stage holds the outcome."""
@@ -71,14 +66,18 @@ class Job:
 
         outcome = self.start().so_far
         try:
-            spec = self.load()
+            spec, files = self.load()
+            has_no_subject = spec.system is None and not spec.components and spec.expect is None
         except NotASpec:
             if self.named:
                 raise
-            yield Stage(0, replace(outcome, not_a_spec=True))
+            has_no_subject = True
+        if has_no_subject and not self.named:
+            yield Stage(0, replace(outcome, skipped=True))
             return
         options = replace(spec.options, **self.flags)
-        outcome = replace(outcome, result=replace(outcome.result, name=spec.name, expect=spec.expect))
+        result = replace(outcome.result, name=spec.name, expect=spec.expect)
+        outcome = replace(outcome, result=result, sources=tuple(files.contents))
         yield Stage(options.timeout, outcome)
 
         result = replace(verify_spec(spec, options, progress), spec=self.path, expect=spec.expect)

@@ -51,8 +51,10 @@ class Outcome:
     certificate_required: bool = False
     trace: Attachment | None = None
     plot: Attachment | None = None
-    not_a_spec: bool = False
-    """The file was found in a folder and is some other kind of YAML."""
+    skipped: bool = False
+    """The file was found in a folder, and is a bare contract or some other kind of YAML."""
+    sources: tuple[str, ...] = ()
+    """The files that were read, which nothing may overwrite."""
     refinement: bool = False
     traceback: str | None = None
     """Where the program itself failed."""
@@ -85,7 +87,7 @@ class Batch:
 
     outcomes: tuple[Outcome, ...] = ()
     skipped: tuple[str, ...] = ()
-    """Files found in folders that are not specs."""
+    """Files found in folders that have nothing to verify."""
     errors: tuple[Diagnostic, ...] = ()
     """What went wrong outside any spec: the command line, a folder, or writing a file."""
     seconds: float = 0.0

@@ -8,14 +8,15 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, NoReturn
 
 import click
 
 from contractcheck.batch.outcome import Batch, ExitCode, Outcome
 from contractcheck.batch.threads import single_threaded_blas
-from contractcheck.cli.output import discard, emit, publish
+from contractcheck.cli.output import discard, emit, publish, render, save
 from contractcheck.errors import Diagnostic, SpecError
 from contractcheck.result import Result, Verdict
 from contractcheck.version import __version__
@@ -28,6 +29,8 @@ _MODULES = {
     "init": "starters",
     "schema": "starters",
 }
+_SIGNATURE = 14
+"""The bytes with which all reports of one format begin."""
 
 
 class _Application(click.Group):
@@ -70,7 +73,11 @@ class _Application(click.Group):
             with _terminate_as_interrupt():
                 code = super().main(args, prog_name, **extra)
         except (Exception, KeyboardInterrupt) as cause:
-            code = _report(cause, words)
+            code = ExitCode.ERROR
+            try:
+                code = _report(cause, words)
+            except (Exception, KeyboardInterrupt):  # As when rich cannot be imported.
+                emit(sys.stderr, f"error: {cause!a}\n")
         sys.exit(int(code or 0))
 
 
@@ -122,20 +129,39 @@ def _report(cause: BaseException, words: Sequence[str]) -> ExitCode:
         for error in outcome.result.errors:
             screen.diagnostic(error)
     emit(sys.stderr, str(screen))
-    if (file_format := _value_of("--format", words)) in ("json", "junit", "markdown"):
+    file_format = (_value_of(words, "--format") or "").lower()
+    if file_format in ("json", "junit", "markdown"):
+        _replace_stale_report(render(batch, file_format), words)
         publish(batch, file_format)
     return batch.exit_code
 
 
-def _value_of(flag: str, words: Sequence[str]) -> str | None:
+def _replace_stale_report(report: str, words: Sequence[str]) -> None:
+    """A CI job reads the file of --output, where the report of an earlier run may lie."""
+    output = _value_of(words, "--output", "-o")
+    if output is None or output.startswith(("-", "/dev/")):
+        return
+    content = report.encode()
+    with suppress(OSError):
+        # The command line was not understood, so nothing but a report is overwritten.
+        if Path(output).exists():
+            if not Path(output).is_file():
+                return
+            with Path(output).open("rb") as file:
+                if not content.startswith(file.read(_SIGNATURE)):
+                    return
+        save(output, content)
+
+
+def _value_of(words: Sequence[str], *spellings: str) -> str | None:
     """A flag's last value on a command line that could not be parsed."""
     value = None
     for word, following in zip(words, [*words[1:], None], strict=False):
-        if word == flag:
+        if word in spellings:
             value = following
-        elif word.startswith(flag + "="):
+        elif word.startswith(spellings[0] + "="):
             value = word.partition("=")[2]
-    return value and value.lower()
+    return value
 
 
 @click.group("contractcheck", cls=_Application, context_settings={"help_option_names": ["-h", "--help"]})

@@ -9,9 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from contractcheck.batch.jobs import Job
-from contractcheck.batch.outcome import Attachment, Outcome
-from contractcheck.cli.output import save
-from contractcheck.errors import Diagnostic
+from contractcheck.batch.outcome import Attachment, Batch, Outcome
+from contractcheck.cli.output import save, sources_of
 
 
 @dataclass(frozen=True)
@@ -73,23 +72,28 @@ def file_names(jobs: Sequence[Job]) -> list[str]:
     return names
 
 
-def save_attachments(outcome: Outcome, places: Destinations, problems: list[Diagnostic]) -> Outcome:
-    """The outcome with the path of each file in place of its content. What cannot be written joins `problems`."""
+def save_attachments(batch: Batch, places: Sequence[Destinations]) -> Batch:
+    """The batch with the path of each file in place of its content, and an error for each that cannot be written."""
+    sources, errors = sources_of(batch), list(batch.errors)
 
     def saved(file: Attachment | None, path: str | None) -> Attachment | None:
         if file is None or file.content is None or path is None:
             return file
-        if problem := save(path, file.content):
-            problems.append(problem)
+        if problem := save(path, file.content, sources):
+            errors.append(problem)
             return Attachment(reason=f"{path} could not be written")
         return Attachment(path=path)
 
-    return replace(
-        outcome,
-        certificate=saved(outcome.certificate, places.certificate),
-        trace=saved(_trace(outcome) if places.trace else None, places.trace),
-        plot=saved(outcome.plot, places.plot),
+    outcomes = tuple(
+        replace(
+            outcome,
+            certificate=saved(outcome.certificate, place.certificate),
+            trace=saved(_trace(outcome) if place.trace else None, place.trace),
+            plot=saved(outcome.plot, place.plot),
+        )
+        for outcome, place in zip(batch.outcomes, places, strict=True)
     )
+    return replace(batch, outcomes=outcomes, errors=tuple(errors))
 
 
 def _trace(outcome: Outcome) -> Attachment | None:

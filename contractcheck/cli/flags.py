@@ -63,12 +63,14 @@ set_flag = click.option(
     help="Give a parameter another value. Repeatable.",
 )
 
+timeout_flag = _setting("timeout", float, "SECONDS", f"The time limit per spec.  [default: {Options.timeout:g}]")
+
 method_flags = _together(
     click.option("--method", type=click.Choice(METHODS), help="paper runs Algorithms 2 to 4 alone.  [default: auto]"),
     _setting("iota", int, "N", "The history depth of the paper's induction."),
     _setting("epsilon", float, "E", f"The slack allowed in the noise margin.  [default: {Options.epsilon:g}]"),
     _setting("tolerance", float, "T", f"What counts as zero, relative to a row.  [default: {Options.tolerance:g}]"),
-    _setting("timeout", float, "SECONDS", f"The time limit per spec.  [default: {Options.timeout:g}]"),
+    timeout_flag,
     click.option("--tight", is_flag=True, help="Also bracket each guarantee's true worst case."),
     click.option("--all", "all_rows", is_flag=True, help="Solve and show every row, not just the worst."),
 )
@@ -87,7 +89,8 @@ report_flags = _together(
         "file_format",
         type=click.Choice(FORMATS, case_sensitive=False),
         default="table",
-        help="The report's format.  [default: table]",
+        metavar="FORMAT",
+        help="table, json, junit or markdown.  [default: table]",
     ),
     output_flag,
     click.option("-v", "--verbose", is_flag=True, help="List every theta and the parts of tau."),

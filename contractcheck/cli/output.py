@@ -8,7 +8,7 @@ import signal
 import stat
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TextIO
@@ -19,35 +19,39 @@ from contractcheck.errors import Diagnostic, Location
 FORMATS = ("table", "json", "junit", "markdown")
 
 
+def render(
+    batch: Batch, file_format: str, stream: TextIO | None = None, *, verbose: bool = False, all_rows: bool = False
+) -> str:
+    """A table is laid out for `stream`, or else for a file."""
+    if file_format == "json":
+        from contractcheck.report.json_format import json_report
+
+        return json_report(batch)
+    if file_format == "junit":
+        from contractcheck.report.junit import junit_report
+
+        return junit_report(batch)
+    if file_format == "markdown":
+        from contractcheck.report.markdown import markdown_report
+
+        return markdown_report(batch, all_rows)
+    from contractcheck.report.details import Detail
+    from contractcheck.report.screen import Screen
+    from contractcheck.report.table import table_report
+
+    return table_report(batch, Screen(stream), Detail(verbose, all_rows))
+
+
 def publish(
     batch: Batch, file_format: str, output: str | None = None, *, verbose: bool = False, all_rows: bool = False
 ) -> ExitCode:
     """The report on standard output; or in the file `output`, with the table on standard output."""
-
-    def render(kind: str, stream: TextIO | None) -> str:
-        if kind == "json":
-            from contractcheck.report.json_format import json_report
-
-            return json_report(batch)
-        if kind == "junit":
-            from contractcheck.report.junit import junit_report
-
-            return junit_report(batch)
-        if kind == "markdown":
-            from contractcheck.report.markdown import markdown_report
-
-            return markdown_report(batch, all_rows)
-        from contractcheck.report.details import Detail
-        from contractcheck.report.screen import Screen
-        from contractcheck.report.table import table_report
-
-        return table_report(batch, Screen(stream), Detail(verbose, all_rows))
-
     if output is not None:
-        if problem := save(output, render(file_format, None).encode()):
+        report = render(batch, file_format, verbose=verbose, all_rows=all_rows)
+        if problem := save(output, report.encode(), sources_of(batch)):
             batch = replace(batch, errors=(*batch.errors, problem))
         file_format = "table"
-    text = render(file_format, sys.stdout)
+    text = render(batch, file_format, sys.stdout, verbose=verbose, all_rows=all_rows)
     if verbose and file_format != "table":
         emit(sys.stderr, "".join(outcome.traceback or "" for outcome in batch.outcomes))
     return batch.exit_code if emit(sys.stdout, text, utf8=file_format != "table") else ExitCode.ERROR
@@ -82,8 +86,14 @@ def discard(stream: TextIO) -> None:
             os.close(null)
 
 
-def save(path: str, content: bytes) -> Diagnostic | None:
-    """Writes the file, or says why it could not."""
+def sources_of(batch: Batch) -> set[str]:
+    return set(map(os.path.realpath, {source for outcome in batch.outcomes for source in outcome.sources}))
+
+
+def save(path: str, content: bytes, sources: Container[str] = ()) -> Diagnostic | None:
+    """Writes the file, or says why it could not. `sources` are the real paths of files that must stay as they are."""
+    if os.path.realpath(path) in sources:
+        return Diagnostic("a spec reads this file, so it was not overwritten", Location(path))
     try:
         write_atomically(Path(path), content)
     except OSError as error:

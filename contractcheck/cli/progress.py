@@ -41,7 +41,7 @@ class ProgressLine:
         self._status = status
 
     def finished(self, outcome: Outcome) -> None:
-        self._passed.append(outcome.passed or outcome.not_a_spec)
+        self._passed.append(outcome.passed or outcome.skipped)
         troubled = self._passed.count(False)
         self.say(f"{len(self._passed):,} of {self._total:,} done" + (f", {troubled:,} not passed" if troubled else ""))
 

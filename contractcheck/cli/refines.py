@@ -11,6 +11,7 @@ import click
 
 from contractcheck.batch.jobs import Progress, ended_by
 from contractcheck.batch.outcome import Attachment, Batch, Outcome
+from contractcheck.batch.threads import usable_cores
 from contractcheck.cli import flags
 from contractcheck.cli.attachments import Destinations, save_attachments
 from contractcheck.cli.output import finishing, publish
@@ -61,9 +62,8 @@ def refines(
         except (Exception, KeyboardInterrupt) as cause:
             outcome = ended_by(cause, outcome, time.perf_counter() - began)
     with finishing():
-        problems: list[Diagnostic] = []
-        outcome = save_attachments(outcome, Destinations(trace=trace, plot=plot), problems)
-        batch = Batch((outcome,), errors=tuple(problems), seconds=time.perf_counter() - began)
+        batch = Batch((outcome,), seconds=time.perf_counter() - began)
+        batch = save_attachments(batch, [Destinations(trace=trace, plot=plot)])
         context.exit(publish(batch, file_format, output, verbose=verbose, all_rows=settings["all_rows"]))
 
 
@@ -81,7 +81,7 @@ def _refinement(a: str, b: str, parameters: dict[str, str], settings: dict[str, 
     if errors:
         first, *others = dict.fromkeys(errors)
         raise SpecError(first.message, first.location, tuple(others))
-    options = replace(specs[0].options, **flags.given_options(settings))
+    options = replace(specs[0].options, threads=usable_cores(), **flags.given_options(settings))
     # A file's `expect` is about verifying its system, not about this question.
     return replace(network.refines(specs[0], specs[1], options, progress), spec=a, expect=None)
 

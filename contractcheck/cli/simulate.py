@@ -43,6 +43,7 @@ DEFAULT_STEPS = 100
 @click.option("-o", "--output", metavar="FILE", help="Save the run as CSV; - prints it.")
 @click.option("--plot", metavar="FILE", help="Draw the run, as PNG, SVG or PDF.")
 @click.option("--show", multiple=True, metavar="SIGNAL", help="A signal to draw. Repeatable.")
+@flags.timeout_flag
 @click.option("--all", "all_rows", is_flag=True, help="Show every row, not just the tightest.")
 @click.option("-v", "--verbose", is_flag=True, expose_value=False, help="Show where an internal error arose.")
 @click.pass_context
@@ -60,6 +61,7 @@ def simulate(
     output: str | None,
     plot: str | None,
     show: tuple[str, ...],
+    timeout: float | None,
     all_rows: bool,
 ) -> None:
     """Run the system in SPEC, and report each guarantee's smallest margin.
@@ -98,7 +100,7 @@ def simulate(
         if replay is None:
             fixed = recordings.initial_values(spec, initial)
             scenario = replace(scenario, initial=fixed, noises=noises or scenario.noises, aim=guarantee, seed=seed)
-        simulations = simulate_spec(spec, scenario, Clock(progress=progress.say))
+        simulations = simulate_spec(spec, scenario, Clock(timeout or spec.options.timeout, progress.say))
         dt = system_of(spec).dt or (recording.dt if recording else None)
         files = []
         if plot is not None and plot_format is not None:

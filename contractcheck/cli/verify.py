@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from contractcheck.batch.discovery import find_specs
-from contractcheck.batch.jobs import Job, run_job
+from contractcheck.batch.jobs import Job, describe, run_job
 from contractcheck.batch.outcome import Batch, Outcome, Point
 from contractcheck.batch.sweep import Axis, grid, sweeps_in
 from contractcheck.batch.threads import usable_cores
@@ -18,7 +18,7 @@ from contractcheck.cli import flags
 from contractcheck.cli.attachments import Destinations, destinations, names_folder, save_attachments
 from contractcheck.cli.output import finishing, publish, save
 from contractcheck.cli.progress import ProgressLine
-from contractcheck.errors import Diagnostic
+from contractcheck.errors import Diagnostic, Location
 
 
 def _sweep_points(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> list[Point]:
@@ -139,17 +139,19 @@ def _run(jobs: Sequence[Job], cores: int | None, scheduler: str | None) -> list[
 def _gather(
     outcomes: Sequence[Outcome], places: Sequence[Destinations], paths: Sequence[str], problems: list[Diagnostic]
 ) -> Batch:
-    pairs = zip(outcomes, places, strict=True)
-    specs = tuple(save_attachments(outcome, place, problems) for outcome, place in pairs if not outcome.not_a_spec)
-    skipped = dict.fromkeys(str(outcome.result.spec) for outcome in outcomes if outcome.not_a_spec)
-    if not specs and not problems:
-        problems.append(Diagnostic(f"no spec was found in {', '.join(paths)}; specs are named *.yaml or *.yml"))
-    return Batch(specs, tuple(skipped), tuple(problems))
+    kept = [index for index, outcome in enumerate(outcomes) if not outcome.skipped]
+    skipped = dict.fromkeys(str(outcome.result.spec) for outcome in outcomes if outcome.skipped)
+    if not kept and not problems:
+        problems = [Diagnostic(f"no spec was found in {', '.join(paths)}; specs are named *.yaml or *.yml")]
+    batch = Batch(tuple(outcomes[index] for index in kept), tuple(skipped), tuple(problems))
+    return save_attachments(batch, [places[index] for index in kept])
 
 
 def _draw_sweep(batch: Batch, path: str, file_format: str) -> Batch:
-    from contractcheck.report.plots import sweep_picture
+    try:
+        from contractcheck.report.plots import sweep_picture
 
-    if problem := save(path, sweep_picture(sweeps_in(batch.outcomes)[0], file_format)):
-        return replace(batch, errors=(*batch.errors, problem))
-    return replace(batch, plot=path)
+        problem = save(path, sweep_picture(sweeps_in(batch.outcomes)[0], file_format))
+    except Exception as failure:  # The verdicts are worth more than their picture.
+        problem = Diagnostic(describe(failure), Location(path))
+    return replace(batch, errors=(*batch.errors, problem)) if problem else replace(batch, plot=path)

@@ -93,7 +93,7 @@ def _named_lines(rows: Sequence[RowResult], cells: dict[int, list[Piece]]) -> li
             lines.append([name, *values])
         else:
             if name != previous:
-                lines.append([name, *[""] * len(values)])
+                lines.append([name])
             lines.append(["  " + _shortened(rows[index].inequality), *values])
         previous = name
     return lines

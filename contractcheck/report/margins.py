@@ -56,7 +56,8 @@ def margins_report(
     if not everything:
         screen.paragraph(f"The tightest {len(shown)} of {len(labels):,} rows. --all shows all.", "dim")
     for simulation in simulations:
-        if simulation.aimed_at is not None and len(labels) > 1:
+        has_noise = simulation.process_noise.size or simulation.measurement_noise.size
+        if simulation.aimed_at is not None and has_noise and len(labels) > 1:
             aim = labels[simulation.aimed_at]
             screen.paragraph(
                 f"Each row has its own worst noise. The run to save or draw is the worst for {aim}.", "dim"

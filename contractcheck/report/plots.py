@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import textwrap
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -98,7 +99,7 @@ def _panels(count: int, title: str, dt: float | None) -> tuple[Figure, list[Axes
     columns = 1 if count <= 3 else 2
     lines = math.ceil(count / columns)
     figure = Figure(figsize=(7.5 if columns == 1 else 10.5, 1.5 + 1.9 * lines + (count == 1)), layout="constrained")
-    figure.suptitle(_short(title, 90), fontsize=11, fontweight="bold")
+    figure.suptitle(textwrap.fill(_short(title, 130), 45 + 25 * columns), fontsize=11, fontweight="bold")
     spare = lines * columns - count
     places = [(1, 1 + spare), *((place, place) for place in range(2 + spare, lines * columns + 1))]
     panels = [figure.add_subplot(lines, columns, place) for place in places]

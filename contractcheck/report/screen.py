@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import io
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import TextIO, TypeAlias
 
 from rich import box
 from rich.cells import cell_len
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
@@ -22,6 +23,8 @@ Piece: TypeAlias = str | tuple[str, str]
 
 _RULE = box.Box("    \n    \n ── \n    \n    \n    \n    \n    \n")
 _ASCII_RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
+_SIDES: dict[str, JustifyMethod] = {"<": "left", ">": "right"}
+_KEPT_TOGETHER = re.compile(r"\w = -?\d|\d m?s\b|\b(?:depth|by) \d")
 _GAP = 2
 _NARROWEST_NAME = 12
 
@@ -33,9 +36,9 @@ class Screen:
         target = Console(file=stream) if stream is not None else None
         self.width = max(target.width, 40) if target else width
         self._encoding = target.encoding if target else "utf-8"
-        styled = target is not None and target.is_terminal and not (target.no_color or target.legacy_windows)
+        self._is_terminal = target is not None and target.is_terminal
+        self._styled = bool(target and target.color_system and not (target.no_color or target.legacy_windows))
         self._buffer = io.StringIO()
-        self._styled = styled and target is not None and target.color_system is not None
         self._console = Console(
             file=self._buffer,
             width=self.width,
@@ -71,17 +74,23 @@ class Screen:
 
     def paragraph(self, text: str, style: str = "", *, lead: Piece = "", indent: int = 0) -> None:
         """Text broken between words, after a `lead` that is not."""
-        hanging = " " * (indent + 2 * bool(lead))
-        start = " " * (indent + self._text(lead).cell_len)
-        lines = textwrap.wrap(
-            self.clean(text),
+        self._wrapped([" " * indent, lead], text, style, indent + 2 * bool(lead))
+
+    def _wrapped(self, leads: Sequence[Piece], text: str, style: str, hanging: int) -> None:
+        start = " " * self._text(*leads).cell_len
+        if len(start) > self.width - _NARROWEST_NAME:
+            self.line(*leads)
+            leads, start = [" " * hanging], " " * hanging
+        glued = textwrap.wrap(
+            _KEPT_TOGETHER.sub(lambda found: found[0].replace(" ", "\0"), self.clean(text)),
             self.width,
             initial_indent=start,
-            subsequent_indent=hanging,
+            subsequent_indent=" " * hanging,
             break_long_words=False,
             break_on_hyphens=False,
         )
-        self.line(" " * indent, lead, (lines[0][len(start) :] if lines else "", style))
+        lines = [line.replace("\0", " ") for line in glued]
+        self.line(*leads, (lines[0][len(start) :] if lines else "", style))
         for line in lines[1:]:
             self.line((line, style))
 
@@ -89,30 +98,47 @@ class Screen:
         return sum(self._widths(header, lines)) + _GAP * (len(header) - 1) <= self.width
 
     def _widths(self, header: Sequence[str], lines: Sequence[Sequence[Piece]]) -> list[int]:
-        columns = zip(header, *lines, strict=True)
+        columns = zip(header, *(line for line in lines if len(line) > 1), strict=True)
         return [max(cell_len(self.clean(c if isinstance(c, str) else c[0])) for c in column) for column in columns]
 
     def table(self, header: Sequence[str], lines: Sequence[Sequence[Piece]], align: str) -> None:
-        """`align` has < or > for each column. Only the first column is folded: a number is never cut."""
+        """`align` has < or > for each column. A line of one cell is a heading across all columns.
+
+        Only the first column is folded: a number is never cut.
+        """
         widths = self._widths(header, lines)
         others = sum(widths[1:]) + _GAP * (len(header) - 1)
         widths[0] = min(widths[0], max(self.width - others, _NARROWEST_NAME))
-        rule = _RULE if can_encode("─", self._encoding) else _ASCII_RULE
-        table = Table(box=rule, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0), header_style="bold")
-        for name, side, width in zip(header, align, widths, strict=True):
-            justify = "right" if side == ">" else "left"
-            table.add_column(self._text(name), justify=justify, max_width=width, overflow="fold")  # type: ignore[arg-type]
-        for line in lines:
-            table.add_row(*(self._text(cell) for cell in line))
         self._console.width = max(self.width, widths[0] + others)
+        rule = _RULE if can_encode("─", self._encoding) else _ASCII_RULE
+
+        def section(show_header: bool) -> Table:
+            table = Table(box=rule, show_header=show_header, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+            for name, side, width in zip(header, align, widths, strict=True):
+                table.add_column(self._text(name), justify=_SIDES[side], width=width, overflow="fold")
+            return table
+
+        table = section(show_header=True)
+        for line in lines:
+            if len(line) > 1:
+                table.add_row(*(self._text(cell) for cell in line))
+                continue
+            if table.show_header or table.rows:
+                self._console.print(table)
+            self._wrapped([], self._text(*line).plain, "", 4)
+            table = section(show_header=False)
         self._console.print(table)
         self._console.width = self.width
 
     def diagnostic(self, diagnostic: Diagnostic) -> None:
-        """As compilers do: the place and the cause on one line, then the source with a caret."""
+        """As compilers do: the place and the cause, then the source with a caret. Tools get the cause on one line."""
         place = str(diagnostic.location)
+        leads: list[Piece] = [(f"{place}: " if place else "", "bold"), ("error: ", "bold red")]
         first, *more = diagnostic.message.split("\n")
-        self.line((f"{place}: " if place else "", "bold"), ("error: ", "bold red"), first)
+        if self._is_terminal:
+            self._wrapped(leads, first, "", 2)
+        else:
+            self.line(*leads, first)
         for line in more:
             self.line("  " + line)
         for line in wording.excerpt(diagnostic, self.clean, self.width):

@@ -45,7 +45,7 @@ def table_report(batch: Batch, screen: Screen, detail: Detail) -> str:
 def _show_skipped(screen: Screen, batch: Batch) -> None:
     screen.gap()
     for path in batch.skipped:
-        screen.line((f"note: skipped {path}, which is not a spec", "dim"))
+        screen.paragraph(f"skipped {path}, which has no system or components", "dim", lead=("note: ", "dim"))
     screen.gap()
 
 
@@ -65,7 +65,13 @@ def _show_specs(screen: Screen, outcomes: Sequence[Outcome], detail: Detail) -> 
     for outcome in in_full:
         screen.gap()
         screen.line(("=" * min(screen.width, 80), "dim"))
-        show_outcome(screen, outcome, detail)
+        result = outcome.result
+        if result.errors and not result.guarantees:
+            if any(error.location.file != result.spec for error in result.errors):
+                screen.line((wording.title(outcome), "bold"))
+            show_errors(screen, outcome, detail)
+        else:
+            show_outcome(screen, outcome, detail)
 
 
 def _deserves_details(outcome: Outcome, detail: Detail) -> bool:

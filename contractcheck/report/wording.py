@@ -159,13 +159,21 @@ def why_unknown(row: RowResult) -> list[str]:
 
 
 def unknown_groups(result: Result) -> list[tuple[list[str], list[str]]]:
-    """The labels of the unknown rows, gathered by their explanation."""
-    groups: dict[tuple[str, ...], list[str]] = {}
-    if any(row.verdict is Verdict.UNKNOWN for row in result.guarantees):
-        for label, row in zip(row_labels(result.guarantees), result.guarantees, strict=True):
-            if row.verdict is Verdict.UNKNOWN:
-                groups.setdefault(tuple(why_unknown(row)), []).append(label)
-    return [(labels, list(lines)) for lines, labels in groups.items()]
+    """The labels of the unknown rows, gathered by their explanation. A name stands for all of its rows."""
+    rows = result.guarantees
+    groups: dict[tuple[str, ...], list[int]] = {}
+    for index, row in enumerate(rows):
+        if row.verdict is Verdict.UNKNOWN:
+            groups.setdefault(tuple(why_unknown(row)), []).append(index)
+    if not groups:
+        return []
+    names, labels = [row_name(row) for row in rows], row_labels(rows)
+    uses, found = Counter(names), []
+    for lines, members in groups.items():
+        here = Counter(names[index] for index in members)
+        shown = (names[i] if here[names[i]] == uses[names[i]] else labels[i] for i in members)
+        found.append((list(dict.fromkeys(shown)), list(lines)))
+    return found
 
 
 def verdict_word(outcome: Outcome) -> str:
@@ -183,7 +191,7 @@ def conclusion(outcome: Outcome) -> str:
     result = outcome.result
     rows = result.guarantees
     alike = sum(row.verdict is result.verdict for row in rows)
-    share = f"{alike:,} of {counted(len(rows), 'row')}"
+    share = f"{alike:,} of {len(rows):,} rows" if len(rows) > 1 else "the contract"
     if result.verdict is Verdict.ERROR:
         return "no verdict was reached"
     if result.verdict is Verdict.VERIFIED:
@@ -191,7 +199,7 @@ def conclusion(outcome: Outcome) -> str:
     if result.verdict is Verdict.VIOLATED:
         first = "" if result.counterexample is None else f", first at k = {result.counterexample.time}"
         return f"{'not a refinement; ' if outcome.refinement else ''}{share} can be broken{first}"
-    state = f"{share} neither proved nor broken" if rows else "nothing was decided"
+    state = f"{share} {'was' if alike == 1 else 'were'} neither proved nor broken" if rows else "nothing was decided"
     return f"interrupted; {state}" if result.interrupted else state
 
 

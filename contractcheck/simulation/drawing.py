@@ -11,10 +11,11 @@ from itertools import takewhile
 
 import numpy as np
 
-from contractcheck.clock import Clock
+from contractcheck.clock import Clock, OutOfTime
 from contractcheck.engine.window import InputWindow, Start
 from contractcheck.errors import SpecError
-from contractcheck.lp import Polyhedron, Solver
+from contractcheck.lp import ROUNDING, Polyhedron, Solver
+from contractcheck.lp.check import FEASIBILITY
 from contractcheck.model.arrays import Floats, Ints, Matrix, Vector
 from contractcheck.model.rows import Rows
 
@@ -23,6 +24,9 @@ _STRIDE = 16
 """Samples drawn at once, where the window then stays below `_WINDOW_ENTRIES`."""
 _WINDOW_ENTRIES = 5000
 _EFFORT = 10.0
+"""Nominal seconds, after which the input settles into its loop."""
+_STALLED = 20.0
+"""Seconds for the corners of one polyhedron. Dense equalities that are dependent to rounding can stall the solver."""
 _PLANS = ((32, 1), (64, 12), (256, 0))
 """Steps to look ahead, and the period of a loop to end in. An input that can enter a loop never meets a dead end."""
 
@@ -31,6 +35,7 @@ _PLANS = ((32, 1), (64, 12), (256, 0))
 class _Plan:
     """With a period, the samples go on by d(t) = d(t − period) + drift."""
 
+    state: Floats
     samples: Floats
     period: int
     drift: Floats
@@ -43,6 +48,17 @@ class _Plan:
 
 def _unit_rows(columns: Ints, size: int, sign: float = 1.0) -> Matrix:
     return Matrix.from_entries((len(columns), size), np.arange(len(columns)), columns, np.full(len(columns), sign))
+
+
+def _without_dust(polyhedron: Polyhedron, point: Floats) -> Floats:
+    """The solver leaves 1e-16 where a row demands 0, which would be reported as a broken assumption."""
+
+    def rows_missed(candidate: Floats) -> int:
+        excess = polyhedron.matrix @ candidate - polyhedron.bound.values
+        slack = FEASIBILITY * (polyhedron.matrix.absolute @ np.abs(candidate))
+        return int((np.where(polyhedron.equal, np.abs(excess), excess) > slack).sum())
+
+    return min(point, np.where(np.abs(point) > ROUNDING * np.abs(point).max(), point, 0.0), key=rows_missed)
 
 
 def pinned(start: Start, values: Mapping[int, float]) -> Start:
@@ -65,10 +81,22 @@ class Dice:
 
     def point(self, polyhedron: Polyhedron, columns: Ints) -> Floats | None:
         """A point that is random in `columns`, or None if there is none."""
-        solver, size = Solver(polyhedron, self._clock), polyhedron.size
-        anchor = solver.find_point().point
+        anchor = Solver(polyhedron, self._clock).find_point().point
         if anchor is None or not len(columns):
             return anchor
+        allowance = Clock(min(_STALLED, self._clock.remaining))
+        try:
+            corners = self._corners(polyhedron, columns, anchor, allowance)
+        except OutOfTime:
+            self._clock.spend(_EFFORT)
+            return anchor
+        self._clock.spend(allowance.effort)
+        # Written about one corner, a coordinate that all corners share comes out exactly.
+        mixture = corners[0] + self._random.dirichlet(np.full(_CORNERS, 0.5)) @ (corners - corners[0])
+        return _without_dust(polyhedron, mixture)
+
+    def _corners(self, polyhedron: Polyhedron, columns: Ints, anchor: Floats, clock: Clock) -> Floats:
+        solver, size = Solver(polyhedron, clock), polyhedron.size
         costs = np.zeros((_CORNERS, size))
         costs[:, columns] = self._random.standard_normal((_CORNERS, len(columns)))
         corners = list(takewhile(lambda corner: corner is not None, (solver.maximize(cost).point for cost in costs)))
@@ -77,28 +105,26 @@ class Dice:
                 Polyhedron.of(_unit_rows(columns, size, sign), Vector(sign * anchor[columns] + self._reach))
                 for sign in (1.0, -1.0)
             ]
-            solver = Solver(Polyhedron.meet([polyhedron, *sides], size), self._clock)
+            solver = Solver(Polyhedron.meet([polyhedron, *sides], size), clock)
             corners = [solver.maximize(cost).point for cost in costs]
-        found = np.array([anchor if corner is None else corner for corner in corners])
-        # Written about one corner, a coordinate that all corners share comes out exactly.
-        mixture: Floats = found[0] + self._random.dirichlet(np.full(_CORNERS, 0.5)) @ (found - found[0])
-        return mixture
+        return np.array([anchor if corner is None else corner for corner in corners])
 
     def state(self, start: Start) -> Floats | None:
         point = self.point(start.polyhedron, np.arange(start.states))
         return None if point is None else point[: start.states]
 
-    def inputs(self, assumptions: Rows, length: int, start: Start | None) -> Floats | None:
-        """`length` admissible samples, or None if not even the first fit `start`."""
+    def state_and_inputs(self, assumptions: Rows, length: int, start: Start) -> tuple[Floats, Floats] | None:
+        """An initial state and `length` admissible samples, or None if not even the first fit `start`."""
         if not assumptions.width:
-            return np.zeros((length, 0))
+            alone = self.state(start)
+            return None if alone is None else (alone, np.zeros((length, 0)))
         overlap = max(assumptions.memory, 1)
         stride = max(1, min(_STRIDE, _WINDOW_ENTRIES // (len(assumptions.matrix.data) + assumptions.width)))
         plan = self._plan(assumptions, overlap, start, None)
         if plan is None:
             return None
         inputs, drawn = np.zeros((length + overlap + stride, assumptions.width)), overlap
-        inputs[:overlap], rest = plan.samples[:overlap], overlap
+        state, inputs[:overlap], rest = plan.state, plan.samples[:overlap], overlap
         while drawn < length:
             if self._clock.effort > _EFFORT and plan.period:
                 inputs[drawn:length] = plan.unrolled(rest + length - drawn)[rest:]
@@ -113,7 +139,7 @@ class Dice:
                 )
             inputs[drawn : drawn + stride] = plan.samples[:stride]
             drawn, rest = drawn + stride, stride
-        return inputs[:length]
+        return state, inputs[:length]
 
     def _plan(self, assumptions: Rows, count: int, start: Start | None, past: Floats | None) -> _Plan | None:
         """`count` random samples after `past`, and a way to go on from them."""
@@ -121,7 +147,7 @@ class Dice:
         affordable = _WINDOW_ENTRIES // (len(assumptions.matrix.data) + 1)
         for ahead, period in [(min(_PLANS[0][0], affordable), 1), *_PLANS] if memory else [(0, 1)]:
             window = InputWindow(assumptions, known + count + ahead + memory, start, period, past)
-            point = self.point(window.polyhedron, window.inputs[known : known + count].ravel())
+            point = self.point(window.polyhedron, np.append(window.inputs[known : known + count], window.state))
             if point is not None:
-                return _Plan(point[window.inputs[known:]], period, point[window.drift])
+                return _Plan(point[window.state], point[window.inputs[known:]], period, point[window.drift])
         return None

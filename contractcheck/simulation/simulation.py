@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from contractcheck.batch.outcome import ExitCode, gravest
-from contractcheck.clock import Clock
+from contractcheck.clock import Clock, OutOfTime
 from contractcheck.engine import runs
 from contractcheck.engine.continuation import Futures
 from contractcheck.engine.support import support_of
@@ -111,10 +111,13 @@ def simulate_spec(spec: Spec, scenario: Scenario, clock: Clock | None = None) ->
     if scenario.aim is not None and scenario.aim not in contract.guarantees.names:
         names = list(dict.fromkeys(contract.guarantees.names))
         raise SpecError(f"no guarantee is named {scenario.aim!r}; the first are: {'; '.join(names[:8])}")
-    check_sets(system, clock)
     for_start, for_noise = np.random.default_rng(scenario.seed).spawn(2)
     dice = Dice(for_start, max(1.0, float(np.abs(contract.assumptions.bound.values).max(initial=0))), clock)
-    state, inputs = _start_and_inputs(system, contract.assumptions, scenario, dice, clock)
+    try:
+        check_sets(system, clock)
+        state, inputs = _start_and_inputs(system, contract.assumptions, scenario, dice, clock)
+    except OutOfTime:
+        raise SpecError("time ran out while drawing the run; raise --timeout, or give --inputs and --initial") from None
     clock.report("simulating")
     with np.errstate(over="ignore", invalid="ignore"):
         made = [_run(system, contract, scenario, noise, state, inputs, for_noise) for noise in scenario.noises]
@@ -126,22 +129,22 @@ def _start_and_inputs(
 ) -> tuple[Floats, Floats]:
     """Where what was given fits no admissible start, the rest is drawn without it and the run is marked later."""
     whole = Start.of(system)
-    given = pinned(whole, scenario.initial)
-    inputs = scenario.inputs
-    for start in (given, whole) if scenario.initial else (whole,):
-        if inputs is None:
-            inputs = dice.inputs(assumptions, scenario.length, start)
-    if inputs is None:
-        has_runs(assumptions, Futures(assumptions, clock), clock, system)
-        raise SpecError("no input within the assumptions was found; give one with --inputs")
-    first = dict(enumerate(inputs[0].tolist(), whole.states))
-    state = np.zeros(whole.states)
-    if len(scenario.initial) < whole.states:
-        drawn = (dice.state(start) for start in (pinned(given, first), pinned(whole, first), whole))
-        found = next((point for point in drawn if point is not None), None)
+    starts = [pinned(whole, scenario.initial), whole] if scenario.initial else [whole]
+    if scenario.inputs is None:
+        drawn = next(filter(None, (dice.state_and_inputs(assumptions, scenario.length, s) for s in starts)), None)
+        if drawn is None:
+            has_runs(assumptions, Futures(assumptions, clock), clock, system)
+            raise SpecError("no input within the assumptions was found; give one with --inputs")
+        state, inputs = drawn
+    elif len(scenario.initial) == whole.states:
+        state, inputs = np.zeros(whole.states), scenario.inputs
+    else:
+        first = dict(enumerate(scenario.inputs[0].tolist(), whole.states))
+        states = (dice.state(start) for start in (*(pinned(start, first) for start in starts), whole))
+        found = next((state for state in states if state is not None), None)
         if found is None:
             raise SpecError("the initial set is empty", system.initial_location)
-        state = found
+        state, inputs = found, scenario.inputs
     state[list(scenario.initial)] = list(scenario.initial.values())
     return state, inputs
 

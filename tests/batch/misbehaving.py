@@ -16,8 +16,8 @@ class Misbehaving(Job):
     marker: str | None = None
     """A file that gets the worker's process id."""
 
-    def read_files(self):
-        return None
+    def load(self):
+        return None, None
 
     def stages(self, progress):
         outcome = self.start().so_far

@@ -47,8 +47,8 @@ def test_inputs_from_a_file_without_noise(content):
 
 
 def test_a_broken_guarantee_exits_with_1():
-    done = run("simulate", "b.yaml", "--inputs", write("u.csv", "u\n" + "0.75\n" * 8))
-    assert done.exit_code == 1 and re.search(r"level +worst +-0.08437 +7 +broken, first at k = 5", done.stdout)
+    done = run("simulate", "b.yaml", "--inputs", write("u.csv", "u\n" + "0.75\n" * 7))
+    assert done.exit_code == 1 and re.search(r"level +worst +-0.06875 +6 +broken, first at k = 5", done.stdout)
 
 
 @pytest.mark.parametrize(
@@ -115,6 +115,7 @@ def test_an_unstable_run_is_cut_short():
         ("u\n0\n", ["--plot", "a.png", "--show", "z", "--inputs"], "there is no signal 'z'"),
         ("u\n0\n", ["-o", "f.csv", "--inputs"], "is also an input"),
         ("", ["--steps", "999999999999", "-o"], "lower --steps"),
+        ("", ["--timeout", "1e-9", "-o"], "time ran out"),
         ("", ["--noise", "none", "--noise", "worst", "-o"], "give one --noise"),
     ],
 )

@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +13,7 @@ import pytest
 from contractcheck.version import __version__
 from tests.cli.running import (
     BEYOND_THE_PAPER,
+    COMMAND,
     FILTER,
     MISSPELT,
     ROOT,
@@ -235,6 +237,55 @@ def test_a_report_that_cannot_be_written_is_an_error_and_keeps_the_old_file(monk
     done = run("verify", write("a.yaml", FILTER), "--format", "json", "-o", "report.json")
     assert done.exit_code == 2 and "report.json: error: cannot write this file: No space left" in done.stdout
     assert {path.name: path.read_text() for path in Path().iterdir()} == {"a.yaml": FILTER, "report.json": "old"}
+
+
+def test_a_data_file_is_never_overwritten():
+    write("a.csv", "0.5\n")
+    write("a.yaml", VIOLATED.replace("A: 0.5", "A: {file: a.csv}"))
+    for words in (["--trace", "."], ["--output", "a.csv"]):
+        done = run("verify", "a.yaml", *words)
+        assert done.exit_code == 2 and "a spec reads this file" in done.stdout
+    assert Path("a.csv").read_text() == "0.5\n"
+
+
+def test_a_bad_command_line_leaves_no_stale_report():
+    words = ["verify", write("a.yaml", FILTER), "--format", "json", "--output", "report.json"]
+    assert run(*words).exit_code == 0
+    assert run(*words, "--jobs", "none").exit_code == 2
+    assert verdicts(json.loads(Path("report.json").read_text())) == ["error"]
+    assert run(*words, "--jobs", "none", "-o", write("data.json", '{"system": {}}')).exit_code == 2
+    assert Path("data.json").read_text() == '{"system": {}}'
+
+
+def test_a_bare_contract_is_skipped_in_a_folder_and_an_error_when_named():
+    write("specs/a.yaml", FILTER)
+    write("specs/part.yaml", "inputs: [u]\noutputs: [y]\ncontract: {guarantees: [y <= u]}\n")
+    report = run_json("verify", "specs")
+    assert (report["exit_code"], report["skipped"]) == (0, ["specs/part.yaml"])
+    done = run("verify", "specs/part.yaml")
+    assert done.exit_code == 2 and "bare contract" in done.stdout
+
+
+@pytest.mark.parametrize(("number", "before"), [(signal.SIGINT, []), (signal.SIGTERM, ["a.yaml"])])
+def test_a_signal_reports_what_has_finished(number, before):
+    """The last spec is a pipe, so the signal comes just while it is being read."""
+    write("a.yaml", FILTER)
+    os.mkfifo("slow.yaml")
+    command = [*COMMAND, "verify", *before, "slow.yaml", "--jobs=1", "--format=json"]
+    with (
+        subprocess.Popen(
+            command,
+            stdout=subprocess.PIPE,
+            env=os.environ | {"PYTHONPATH": str(ROOT)},
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        ) as process,
+        Path("slow.yaml").open("wb", buffering=0) as pipe,
+    ):
+        process.send_signal(number)
+        report = json.loads(process.communicate()[0])
+        with pytest.raises(BrokenPipeError):  # No process is left to read it.
+            pipe.write(b"#")
+    assert process.returncode == 3 and verdicts(report) == ["verified"] * len(before) + ["unknown"]
 
 
 def test_output_follows_a_link_and_keeps_permissions():
