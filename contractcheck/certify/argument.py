@@ -5,7 +5,7 @@ from __future__ import annotations
 from contractcheck.certify.envelope import with_envelope
 from contractcheck.certify.extremes import Extremes
 from contractcheck.certify.inputs import facts_of, input_rules
-from contractcheck.certify.multipliers import look_ahead
+from contractcheck.certify.multipliers import far_ahead
 from contractcheck.certify.proofs import by_induction
 from contractcheck.certify.reach import by_reach
 from contractcheck.certify.refusal import MOST_WORK, NoCertificate, step_work
@@ -15,7 +15,6 @@ from contractcheck.result import Argument as Method
 from contractcheck.result import RowResult
 
 _DEPTHS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
-_FARTHEST_AHEAD = 128
 _MOST_ENTRIES = 400_000
 """Of the program for one induction step."""
 
@@ -73,9 +72,8 @@ def find_argument(problem: Problem, extremes: Extremes, rows: tuple[RowResult, .
         except NoCertificate as refusal:
             obstacle = str(refusal)
         _induct(problem, extremes, argument, name, max(_DEPTHS))
-        if name not in argument.proofs and (memory := look_ahead(facts_of(problem, argument))):
-            # Some inputs keep the assumptions for a while and then cannot go on.
-            _induct(problem, extremes, argument, name, 8, min(32 * memory, _FARTHEST_AHEAD))
+        if name not in argument.proofs and (ahead := far_ahead(facts_of(problem, argument))):
+            _induct(problem, extremes, argument, name, 8, ahead)
         if name not in argument.proofs:
             raise NoCertificate(f"no exact proof was found for {goal.title}: {obstacle}")
     return argument

@@ -59,6 +59,11 @@ def look_ahead(facts: Facts) -> int:
     return max((fact.first for fact in facts.problem.assumptions.values()), default=0)
 
 
+def far_ahead(facts: Facts) -> int:
+    """The same for a second try: some inputs keep the assumptions for a while, and then cannot go on."""
+    return min(32 * look_ahead(facts), 128)
+
+
 class _Expansion(Sweep):
     """A form written out in what is free: `cost` + `free`·(inputs and the oldest state) + `noise`·(points of sets)."""
 

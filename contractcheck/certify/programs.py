@@ -14,6 +14,8 @@ from contractcheck.lp import Answer, Polyhedron, Solver
 from contractcheck.lp.rational import combine
 from contractcheck.model.arrays import Floats, Matrix, Vector
 
+_MOST_DUAL_WORK = 400_000
+
 
 def short(value: float, digits: int = 13) -> Fraction:
     """The nearest decimal of so many digits, which is often the very number that the float stands for."""
@@ -72,5 +74,5 @@ class Program:
         dual = [Row(terms, cost.get(column, Fraction(0)), equal=True) for column, terms in enumerate(columns)]
         dual += [Row({index: Fraction(-1)}, Fraction(0)) for index, row in enumerate(self.rows) if not row.equal]
         dual += [] if most is None else [Row(bounds, most)]
-        found = repaired(dual, shortened(near), self._clock)
+        found = repaired(dual, shortened(near), self._clock, _MOST_DUAL_WORK)
         return None if found is None else sparse(found)

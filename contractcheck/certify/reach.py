@@ -9,7 +9,7 @@ import numpy as np
 
 from contractcheck.certify.envelope import grid_for, lead_time
 from contractcheck.certify.extremes import Extremes
-from contractcheck.certify.multipliers import Draft, Moves, as_moves, look_ahead
+from contractcheck.certify.multipliers import Draft, Moves, as_moves, far_ahead, look_ahead
 from contractcheck.certify.programs import Program, dense, short
 from contractcheck.certify.proofs import with_base_cases
 from contractcheck.certify.refusal import MOST_WORK, NoCertificate, step_work
@@ -55,13 +55,15 @@ class _Ledger(Draft):
         return twin
 
 
-def _better_weights(step: _Ledger) -> Moves | None:
+def _better_weights(step: _Ledger, ahead: int) -> Moves | None:
     """Multipliers on all the assumptions in place of the rules', if they bring the step within its bound."""
     problem, count = step.problem, step.problem.inputs
 
     def placed(age: int, fact: Fact) -> Sparse:
         rows = fact.terms.items()
-        return {(age + lag) * count + s - problem.states: value for lag, row in rows for s, value in row.items()}
+        return {
+            (ahead + age + lag) * count + s - problem.states: value for lag, row in rows for s, value in row.items()
+        }
 
     cost, rest = dict[int, Fraction](), step.cost
     for age, fact, weight in step.cancelled:
@@ -70,11 +72,11 @@ def _better_weights(step: _Ledger) -> Moves | None:
     cited = [
         (age, name)
         for name in dict.fromkeys([*problem.assumptions, *(n for n, f in step.facts.named.items() if f in step.rules)])
-        for age in range(step.time + 1)
+        for age in range(-ahead, step.time + 1)
         if step.may_cite(step.facts[name], age)
     ]
     rows = [Row(placed(age, step.facts[name]), step.facts[name].bound) for age, name in cited]
-    size = (step.time + 1) * count
+    size = (ahead + step.time + 1) * count
     weights = dense(cost, size).reshape(-1, count)
     # The rules take what is too faint for the solver.
     faint = np.broadcast_to(1e-11 * np.abs(weights).max(axis=0), weights.shape).ravel()
@@ -117,11 +119,14 @@ def by_reach(facts: Facts, goal: Fact, extremes: Extremes) -> Proof | None:
     boxed = all(sum(map(len, fact.terms.values())) <= 1 for fact in problem.assumptions.values())
     try:
         for step, window, grid in _steps(facts, goal, extremes):
-            moves: Moves | None = {}
-            if step.cost > goal.bound:
-                moves = None if boxed or window > _LONGEST_COUPLED_WINDOW else _better_weights(step)
-            if moves is not None and (proof := with_base_cases(facts, goal, extremes, moves, step.time, window, grid)):
-                return proof
+            for ahead in sorted({0, far_ahead(facts)}):
+                moves: Moves | None = {}
+                if step.cost > goal.bound:
+                    moves = None if boxed or window > _LONGEST_COUPLED_WINDOW else _better_weights(step, ahead)
+                if moves is None:
+                    continue
+                if proof := with_base_cases(facts, goal, extremes, moves, step.time, window, grid, ahead):
+                    return proof
     except Rejected:  # An input is left over that no rule cancels.
         pass
     return None

@@ -80,7 +80,9 @@ class _Tableau:
                 (self.broken.discard if self.nearest(variable) == self.value[variable] else self.broken.add)(variable)
 
 
-def repaired(rows: Sequence[Row], start: Sequence[Fraction], clock: Clock | None = None) -> list[Fraction] | None:
+def repaired(
+    rows: Sequence[Row], start: Sequence[Fraction], clock: Clock | None = None, most_work: int = _MOST_WORK
+) -> list[Fraction] | None:
     """A point that meets every row exactly. None if there is none, or if finding one takes too long."""
     tableau = _Tableau(rows, start)
     if any(end > tableau.upper.get(variable, end) for variable, end in tableau.lower.items()):
@@ -89,7 +91,7 @@ def repaired(rows: Sequence[Row], start: Sequence[Fraction], clock: Clock | None
     while tableau.broken:
         leaving = min(tableau.broken)
         helpers = tableau.helpers(leaving)
-        if not helpers or tableau.work > _MOST_WORK:
+        if not helpers or tableau.work > most_work:
             return None
         # At first take the variable that changes least for its size; later Bland's rule, which cannot cycle.
         row, free_choices = tableau.basic[leaving], free_choices - 1

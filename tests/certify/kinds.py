@@ -110,6 +110,14 @@ KINDS = {
         "4.01",
         "3.99",
     ),
+    # A step of 0.55 and its braking (0.45, ..., 0.05) cover 1.8; one of 0.6 would need 2.1 of the 2 there are.
+    "input that must brake in time": kind(
+        "A: 0.5, B: 1, initial: {point: [0]}",
+        ["abs(d1) <= 1", "abs(d1[k] - 2*d1[k-1] + d1[k-2]) <= 0.1"],
+        "d1[k] - d1[k-1] + 0.001*x1 <= BOUND",
+        "0.6",
+        "0.55",
+    ),
     "forced switching": kind(LAG, ["0 <= d1 <= 1", "d1[k] + d1[k-1] == 1"], "x1 <= BOUND", "1.34", "1.33"),
     "bounded through the future": kind(
         "A: 0.5, B: [[0, 1]], initial: {point: [0]}",

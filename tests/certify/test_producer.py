@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+from benchmarks import certificates
 from contractcheck.certify import NoCertificate, certify
 from contractcheck.certify.simplex import Row, repaired
 from contractcheck.certify.writer import number_text
@@ -159,3 +160,8 @@ def test_a_point_is_found_exactly_when_there_is_one(lines, x, y):
     ]
     found = repaired(rows, [x, y])
     assert meets(found) if found is not None else not any(map(meets, corners))
+
+
+def test_the_benchmark_counts_certified_specs(capsys):
+    certificates.main([str(CASES / "paper" / "violated")])
+    assert "| 2 of 2 |" in capsys.readouterr().out

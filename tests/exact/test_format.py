@@ -1,6 +1,7 @@
 """Unreadable files, limits, and computed numbers."""
 
 import json
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -108,8 +109,6 @@ def test_the_claim_is_about_the_stored_numbers():
 
 
 def test_terms_that_cancel_to_zero_here_may_leave_a_trace_elsewhere():
-    from dataclasses import replace
-
     contract = spec("A: [[0, 0.5], [0.5, 0]], initial: {point: [1, 0]}", ["x1 <= 0.5"])
     contract = replace(contract, rounded=("discretize",))
 

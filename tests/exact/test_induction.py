@@ -1,5 +1,7 @@
 """Forged proofs of false contracts. Each would pass but for one check, which its message names."""
 
+from dataclasses import replace
+
 import pytest
 
 from contractcheck.exact import Rejected
@@ -126,3 +128,18 @@ def test_a_vacuous_contract_is_not_confirmed():
     text = verified(ONE_INPUT, {"g0": proof(0, {0: {"a0": "1"}})})
     assert verdict(spec("D: 1", ["y1 <= 1"], ["d1 <= 1"]), text) == "verified"
     rejected(spec("D: 1", ["y1 <= 1"], ["d1 <= 1", "d1[k] >= d1[k-1] + 0.001"]), text, "the run: assumption a1")
+
+
+def test_a_fact_must_exist():
+    rejected(spec(HALVING, ["x1 <= 2"]), verified(run(), {"g0": STEP}, cancel=["a0"]), "there is no fact a0")
+
+
+def with_guarantees(the_spec, rows):
+    return replace(the_spec, contract=replace(the_spec.contract, guarantees=rows))
+
+
+def test_rows_that_no_spec_file_gives_are_not_confirmed():
+    contract = spec("D: 1", ["y1[k] + y1[k-1] <= 1"], ["d1 <= 1"])
+    rows, text = contract.contract.guarantees, verified(ONE_INPUT, {"g0": proof(0)}, cancel=["a0"])
+    rejected(with_guarantees(contract, replace(rows, first=rows.first * 0)), text, "before time 0 is left over")
+    rejected(with_guarantees(contract, rows.take(rows.first[:0])), text, "no guarantee")

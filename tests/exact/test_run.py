@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -50,8 +51,6 @@ FILTERS = st.lists(
 
 @given(FILTERS, st.lists(st.integers(-3, 3), min_size=6, max_size=6), st.integers(-2, 2), st.integers(0, 60))
 def test_an_accepted_continuation_keeps_the_assumption(filters, inputs, factor, bound):
-    import numpy as np
-
     product = [Fraction(1)]
     for coefficients in filters:
         product = list(np.convolve(product, [Fraction(1), *(-Fraction(value) for value in coefficients)]))

@@ -1,5 +1,6 @@
 """Certificates written in version 1 open in every later release. Never regenerate these files."""
 
+import ast
 import json
 import subprocess
 import sys
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from contractcheck import exact
 from contractcheck.exact import check
 from contractcheck.spec import load_spec
 
@@ -42,10 +44,6 @@ except SystemExit as end:
 
 
 def test_the_checker_imports_only_the_standard_library_and_the_model():
-    import ast
-
-    from contractcheck import exact
-
     modules = set()
     for path in Path(exact.__file__).parent.glob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
