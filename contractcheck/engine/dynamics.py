@@ -20,6 +20,9 @@ STEP_ERROR = 16 * UNIT_ROUNDOFF
 _MOST_SQUARINGS = 26
 _BLOCK_ENTRIES = 2**18
 _LONGEST_BLOCK = 2**14
+_SMALL = 64
+_MOST_SINGLE_STEPS = 2**14
+_CANCELLATION = 300
 
 
 def _flushed(array: Floats) -> Floats:
@@ -32,14 +35,26 @@ class Dynamics:
     def __init__(self, matrix: Floats, clock: Clock) -> None:
         self.matrix, self.magnitudes, self._clock = matrix, np.abs(matrix), clock
         self._powers = [matrix]
+        self._stepwise = False
+        """Squaring cancels digits, as in a companion form with close poles, so powers are made one step at a time."""
         self._sparse: dict[int, Matrix | None] = {}
 
     def _power(self, squarings: int) -> Floats:
         """A^(2^squarings)."""
         while len(self._powers) <= squarings:
+            last, steps = self._powers[-1], 2 ** (len(self._powers) - 1)
             with np.errstate(over="ignore", invalid="ignore"):
-                self._powers.append(_flushed(self._powers[-1] @ self._powers[-1]))
-            self._clock.spend(2 * len(self.matrix) ** 3 * SECONDS_PER_FLOP)
+                square = last @ last
+                if len(last) <= _SMALL and steps <= _MOST_SINGLE_STEPS and steps > 1:
+                    terms = (np.abs(last) @ np.abs(last)).sum(axis=1)
+                    self._stepwise |= bool(
+                        (terms > _CANCELLATION * np.abs(square).sum(axis=1))[square.any(axis=1)].any()
+                    )
+                    for step in range(steps if self._stepwise else 0):
+                        square = (square if step else last) @ self.matrix
+                    self._clock.spend(self._stepwise * steps * 1e-5)
+            self._powers.append(_flushed(square))
+            self._clock.spend(2 * len(last) ** 3 * SECONDS_PER_FLOP)
         return self._powers[squarings]
 
     @cached_property
@@ -61,29 +76,38 @@ class Dynamics:
         return None
 
     def box(self, drive: Floats, start: Floats | None = None) -> Floats | None:
-        """r with |x(k)| ≤ r at all k, where x(k+1) = A x + drive·u, every |uᵢ| ≤ 1, and |x(0)| ≤ `start`.
-
-        Over the N = 2^s steps after which A contracts, Cauchy-Schwarz bounds the response through its Gramian.
-        """
+        """r with |x(k)| ≤ r at all k, where x(k+1) = A x + drive·u, every |uᵢ| ≤ 1, and |x(0)| ≤ `start`."""
         size = len(self.matrix)
         start = np.zeros(size) if start is None else start
         if self.contraction is None or not max(np.abs(drive).max(initial=0), start.max(initial=0)) < HUGE:
             return None
-        drive = drive[:, drive.any(axis=0)]
-        gramian = 2.0**self.contraction * drive.shape[1] * (drive @ drive.T)
-        gramian += np.diag(np.count_nonzero(start) * np.square(start))
         with np.errstate(over="ignore", invalid="ignore"):
-            for power in self._powers[: self.contraction]:
-                lost = ROUNDING * np.square(np.abs(power) @ np.sqrt(np.abs(gramian.diagonal())))
-                gramian = gramian + _flushed(power @ gramian) @ power.T + np.diag(lost)
-                self._clock.spend(4 * size**3 * SECONDS_PER_FLOP)
-            one_period = np.sqrt(2 * np.abs(gramian.diagonal()))
+            one_period = self._box_over(self.contraction, drive[:, drive.any(axis=0)], start)
             carried, radius = np.abs(self._powers[self.contraction]), one_period
             for _ in range(size + 200):
                 radius, previous = one_period + carried @ radius, radius
                 if (radius <= 1.1 * previous).all() and (one_period + carried @ (1.5 * radius) <= 1.5 * radius).all():
                     return np.asarray(1.5 * radius) if radius.max(initial=0) < np.inf else None
         return None
+
+    def _box_over(self, squarings: int, drive: Floats, start: Floats) -> Floats:
+        """The same for the first 2^`squarings` steps: summed, or by Cauchy-Schwarz from the Gramian."""
+        size, steps = len(self.matrix), 2**squarings
+        if self._stepwise and steps <= 2 * _MOST_SINGLE_STEPS:
+            power, (driven, started) = np.eye(size), np.zeros((2, size))
+            for _ in range(steps):
+                driven, started = driven + np.abs(power @ drive).sum(axis=1), np.maximum(started, np.abs(power) @ start)
+                power = power @ self.matrix
+            self._clock.spend(steps * 3e-5)
+            return driven + started
+        gramian = float(steps) * drive.shape[1] * (drive @ drive.T) + np.diag(
+            np.count_nonzero(start) * np.square(start)
+        )
+        for power in self._powers[:squarings]:
+            lost = ROUNDING * np.square(np.abs(power) @ np.sqrt(np.abs(gramian.diagonal())))
+            gramian = gramian + _flushed(power @ gramian) @ power.T + np.diag(lost)
+            self._clock.spend(4 * size**3 * SECONDS_PER_FLOP)
+        return np.asarray(np.sqrt(2 * np.abs(gramian.diagonal())))
 
     def response(self, row: Floats) -> Iterator[Floats]:
         """row·A^j for j = 0, 1, ..., in blocks of consecutive j. It ends only if the entries grow huge.

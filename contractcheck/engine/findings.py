@@ -67,7 +67,11 @@ class Finding:
     worst_case: Bracket | None = None
     violated_at: int | None = None
     safe_until: int = -1
+    examined_until: int = -1
     why: Why = OBSTACLES[Obstacle.EFFORT]
+
+    def may_fail_before(self, time: int) -> bool:
+        return self.verdict is not Verdict.VERIFIED and max(self.safe_until, self.examined_until) < time - 1
 
     def take_induction(self, attempt: Attempt, row: int, first: int, argument: Argument) -> None:
         proved, shift = bool(attempt.proved[row]), int(first > 0)
@@ -84,10 +88,11 @@ class Finding:
 
     def take_search(self, search: Search) -> None:
         horizon = search.horizon
-        self.safe_until = search.safe_until
-        if search.witness is not None:
-            self.verdict, self.violated_at = Verdict.VIOLATED, search.witness.time
-            self.theta_base, self.theta_step = search.witness.excess, None
+        self.safe_until, self.examined_until = search.safe_until, search.examined_until
+        if search.violation is not None:
+            self.verdict, (self.violated_at, self.theta_base) = Verdict.VIOLATED, search.violation
+            later = horizon.bounds(self.violated_at + 1 - horizon.response.depth)[0]
+            self.theta_step = float(later.max(initial=horizon.tail[0]))
             self.thetas, self.bounded = (), False
         elif search.proved:
             upper, scale = horizon.bounds()

@@ -46,6 +46,7 @@ class Horizon:
         self.remainder = math.inf
         """The most that the state at the last cut can add."""
         self._probed: dict[int, tuple[float, float]] = {}
+        self._tried: set[int] = set()
 
     def __len__(self) -> int:
         return len(self._fixed[0])
@@ -102,7 +103,8 @@ class Horizon:
         return value + self.remainder + self.error, scale
 
     def is_probed(self, index: int) -> bool:
-        return index in self._probed
+        """Whether a run was sought at `index`."""
+        return index in self._tried
 
     def can_solve(self, index: int) -> bool:
         return self.tracking.separable or self._prober.fits(index + self.response.depth + 1)
@@ -139,6 +141,8 @@ class Horizon:
             if bound < probe.upper - ROUNDING * scale:
                 probe = Probe(bound, scale, probe.witness, probe.dead_end)
         self._probed[index] = probe.upper, probe.scale
+        if probe.upper > interest or unrolled is None:
+            self._tried.add(index)
         return probe
 
     def _unroll(self, index: int) -> Unrolled | None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -10,13 +9,13 @@ import numpy as np
 
 from contractcheck.engine.lifting import lift
 from contractcheck.engine.margins import Margins
-from contractcheck.engine.maxima import Maxima, Shortcuts
+from contractcheck.engine.maxima import Budget, Maxima, Shortcuts
 from contractcheck.engine.problem import Problem
 from contractcheck.engine.rounding import TOUCH
 from contractcheck.engine.window import Noise, Window
-from contractcheck.lp import Solver
+from contractcheck.lp import ROUNDING, Solver
 from contractcheck.lp.rational import exact_upper_bound
-from contractcheck.model.arrays import Floats, Ints, Mask, Vector
+from contractcheck.model.arrays import Floats, Ints, Vector
 
 _FACES = 24
 """How many directions, beyond the axes, the outer polytope of a round noise set follows."""
@@ -39,6 +38,22 @@ class Attempt:
         self.touching: list[tuple[int, int]] = []
         """Rows and times of the base cases that have no slack."""
 
+    def note(self, rows: Ints, maxima: Maxima) -> None:
+        self.bounded[rows] |= ~maxima.solved[rows]
+        self.failed[rows] |= maxima.failed[rows]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Claim:
+    """That the rows stay below `bound`, on the nominal system or on the real one."""
+
+    bound: Vector
+    nominal: bool
+    is_exact: bool
+    """The windows hold the spec's own numbers, so exact arithmetic on them settles the claim."""
+    scale: Floats
+    error: Floats
+
 
 class Induction:
     def __init__(self, problem: Problem, margins: Margins) -> None:
@@ -54,85 +69,69 @@ class Induction:
             self._first_steps[time] = Maxima(problem, window, self._shortcuts, f"time {time}")
         return self._first_steps[time]
 
-    def by_paper(self, iota: int, tau: Floats, error: Floats, effort: float) -> Attempt:
-        """The nominal system against the bounds less τ^ε. Only rounds after the first are limited, to `effort`."""
-        problem, margins = self._problem, self._margins
-        rows = np.flatnonzero(np.isfinite(tau))
-        bound = problem.guarantees.bound
-        noisy = bool(tau.any() or margins.offset is not problem.system.w or margins.scale.any())
-        if noisy:
-            bound = Vector(bound.values - np.where(np.isfinite(tau), tau, 0))
-        extra = np.where(np.isfinite(tau), np.abs(tau), 0) + margins.scale
+    def by_paper(self, iota: int, tau: Floats, error: Floats, budget: Budget) -> Attempt:
+        """The nominal system against the bounds less τ^ε, which rounding may have moved by `error`."""
+        margins, bound = self._margins, self._problem.guarantees.bound
+        rows, finite = np.flatnonzero(np.isfinite(tau)), np.where(np.isfinite(tau), tau, 0)
+        is_exact = not (tau.any() or margins.scale.any()) and margins.offset is self._problem.system.w
+        bound = bound if is_exact else Vector(bound.values - finite)
+        claim = _Claim(bound=bound, nominal=True, is_exact=is_exact, scale=np.abs(finite) + margins.scale, error=error)
         attempt = Attempt(iota, len(tau))
-        self._base(attempt, rows, bound.values, extra, nominal=True, until=math.inf)
-        self._steps(attempt, rows, np.zeros(len(tau), dtype=bool), bound, None, effort, extra, error, not noisy)
+        self._base(attempt, rows, claim, budget)
+        self._steps(attempt, rows, rows[:0], claim, budget)
         return attempt
 
-    def with_noise(self, iota: int, rows: Ints, known: Mask, bound: Vector, until: float) -> Attempt:
+    def with_noise(self, iota: int, rows: Ints, known: Ints, bound: Vector, budget: Budget) -> Attempt:
         """The real system against `bound`. The rows `known` are already proved, and serve as hypotheses."""
-        attempt, none = Attempt(iota, len(known)), np.zeros(len(known))
-        self._base(attempt, rows, bound.values, self._margins.scale, nominal=False, until=until)
-        if attempt.base_holds.any():
-            effort = until - self._problem.clock.effort
-            self._steps(
-                attempt, np.flatnonzero(attempt.base_holds), known, bound, self._noise, effort, none, none, True
-            )
+        claim = _Claim(bound=bound, nominal=False, is_exact=True, scale=self._margins.scale, error=np.zeros(len(bound)))
+        attempt = Attempt(iota, len(bound))
+        self._base(attempt, rows, claim, budget)
+        self._steps(attempt, np.flatnonzero(attempt.base_holds), known, claim, budget)
         return attempt
 
-    def _base(self, attempt: Attempt, rows: Ints, bound: Floats, extra: Floats, nominal: bool, until: float) -> None:
+    def _base(self, attempt: Attempt, rows: Ints, claim: _Claim, budget: Budget) -> None:
         """Times 0..ι, which the step does not reach; as in the paper, also ι + 1 for rows that span several samples."""
         first, tolerance = self._problem.guarantees.first[rows], self._problem.options.tolerance
         attempt.base_holds[rows] = True
         for time in range(attempt.iota + 2):
             attempt.base.append(np.full(attempt.count, np.nan))
             due = rows[(first <= time) & (time <= attempt.iota + (first > 0))]
-            due = due if nominal else due[attempt.base_holds[due]]
+            due = due if claim.nominal else due[attempt.base_holds[due]]
             if not len(due):
                 continue
-            tau = np.zeros(len(due)) if nominal else self._margins.at(time)[due]
+            tau = np.zeros(len(due)) if claim.nominal else self._margins.at(time)[due]
             maxima = self.first_step(time)
-            theta, scale = maxima.settle(due, tau - bound[due], until)
-            scale = scale + extra[due] + np.abs(tau)
+            theta, scale = maxima.settle(due, tau - claim.bound.values[due], budget)
+            scale = scale + claim.scale[due] + np.abs(tau)
             attempt.base[time][due] = theta
-            attempt.base_holds[due] &= theta <= TOUCH * scale
-            attempt.bounded[due] |= ~maxima.solved[due]
-            attempt.failed[due] |= maxima.failed[due]
+            attempt.base_holds[due] &= (theta <= TOUCH * scale) & np.isfinite(scale)
+            attempt.note(due, maxima)
             attempt.touching += [(row, time) for row in due[np.abs(theta) <= max(tolerance, TOUCH) * scale].tolist()]
 
-    def _steps(
-        self,
-        attempt: Attempt,
-        rows: Ints,
-        known: Mask,
-        bound: Vector,
-        noise: Noise | None,
-        effort: float,
-        extra: Floats,
-        error: Floats,
-        data_is_exact: bool,
-    ) -> None:
+    def _steps(self, attempt: Attempt, rows: Ints, known: Ints, claim: _Claim, budget: Budget) -> None:
         """Assume `rows`, drop those that fail, and repeat until the rest prove each other."""
-        problem = self._problem
+        problem, bound = self._problem, claim.bound
         guarantees = replace(problem.guarantees, bound=bound)
-        limit = math.inf if noise is None else problem.clock.effort + effort
         while len(rows):
-            hypotheses = guarantees.take(np.concatenate([np.flatnonzero(known), rows]))
-            offset = self._margins.offset if noise is None else None
             window = Window(
-                problem.system, problem.assumptions, attempt.iota + 1, hypotheses=hypotheses, noise=noise, offset=offset
+                problem.system,
+                problem.assumptions,
+                attempt.iota + 1,
+                hypotheses=guarantees.take(np.concatenate([known, rows])),
+                noise=None if claim.nominal else self._noise,
+                offset=self._margins.offset if claim.nominal else None,
             )
             maxima = Maxima(problem, window, self._shortcuts, f"induction step, history {attempt.iota}")
-            theta, scale = maxima.settle(rows, -bound.values[rows], limit)
-            band = max(problem.options.tolerance, 32 * TOUCH) * (scale + extra[rows]) + error[rows]
+            theta, scale = maxima.settle(rows, -bound.values[rows], budget)
+            band = max(problem.options.tolerance, ROUNDING) * (scale + claim.scale[rows]) + claim.error[rows]
             unseen = np.isnan(attempt.step[rows])
             attempt.step[rows[unseen]] = theta[unseen]
-            attempt.bounded[rows] |= ~maxima.solved[rows]
-            attempt.failed[rows] |= maxima.failed[rows]
+            attempt.note(rows, maxima)
             holds = attempt.base_holds[rows] & (theta < -band)
             tight = attempt.base_holds[rows] & (np.abs(theta) <= band)
             attempt.no_slack[rows[tight]] = True
-            for place in np.flatnonzero(tight).tolist() if data_is_exact else ():
-                holds[place] = self._confirm(window, maxima.solver, int(rows[place]), bound)
+            for place in np.flatnonzero(tight).tolist() if claim.is_exact else ():
+                holds[place] = not budget.is_spent and self._confirm(window, maxima.solver, int(rows[place]), bound)
             if holds.all() and tight.any():
                 # A first step that misses by rounding could grow through a step that has no slack.
                 missed = {row for row, time in attempt.touching if row in rows and not self._starts(row, time, bound)}
@@ -142,9 +141,8 @@ class Induction:
                 attempt.proved[rows], attempt.exact[rows] = True, tight
                 attempt.step[rows] = np.minimum(theta, 0)
                 return
-            rows, limit = rows[holds], min(limit, problem.clock.effort + effort)
-            if problem.clock.effort > limit:
-                return
+            budget.shorten(retrying=True)
+            rows = rows[:0] if budget.is_spent else rows[holds]
 
     def _starts(self, row: int, time: int, bound: Vector) -> bool:
         problem = self._problem

@@ -73,11 +73,13 @@ class InputBounds:
         if self._map is None:
             return np.pad(functionals, ((0, 0), (0, self.support.dimension - size)))
         error = ROUNDING * np.abs(functionals) + (0 if error is None else error)
-        coordinates = functionals @ self._map[:size]
+        used = np.flatnonzero(functionals.any(axis=0) | error.any(axis=0))
+        functionals, error, rows = functionals[:, used], error[:, used], self._map[used]
+        coordinates = functionals @ rows
         free = slice(self._map.shape[1] - self.free.shape[1], None)
-        coordinates[:, free] = snap(coordinates[:, free], error @ np.abs(self.free[:size]), 1.0)
+        coordinates[:, free] = snap(coordinates[:, free], error @ np.abs(rows[:, free]), 1.0)
         bounded = slice(free.start)
-        coordinates[:, bounded] = snap(coordinates[:, bounded], np.abs(functionals) @ np.abs(self._map[:size, bounded]))
+        coordinates[:, bounded] = snap(coordinates[:, bounded], np.abs(functionals) @ np.abs(rows[:, bounded]))
         return coordinates
 
     def bound(self, weights: Floats, error: Floats) -> Floats:

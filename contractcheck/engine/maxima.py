@@ -7,13 +7,32 @@ import math
 
 import numpy as np
 
+from contractcheck.clock import Clock
 from contractcheck.engine.combination import Combination, combinations
 from contractcheck.engine.problem import Problem
 from contractcheck.engine.window import Window
 from contractcheck.lp import Solver, Status
 from contractcheck.model.arrays import Floats, Ints, Matrix
 
-_FIRST_BATCH = 16
+_FIRST_BATCH, _LARGEST_BATCH = 16, 256
+
+
+class Budget:
+    """The effort up to which to work. Once some row is known to fail, only `grace` is left for the others' θ.
+
+    With `thorough` the first round is finished all the same, and the grace is for proving the rest without that row.
+    """
+
+    def __init__(self, clock: Clock, until: float = math.inf, grace: float = math.inf, thorough: bool = False) -> None:
+        self._clock, self._until, self._grace, self._thorough = clock, until, grace, thorough
+
+    @property
+    def is_spent(self) -> bool:
+        return self._clock.effort > self._until
+
+    def shorten(self, retrying: bool = False) -> None:
+        if retrying or not self._thorough:
+            self._until = min(self._until, self._clock.effort + self._grace)
 
 
 class Shortcuts:
@@ -41,26 +60,27 @@ class Maxima:
         self._combined = 0
         self._counter = itertools.count(1)
 
-    def settle(self, rows: Ints, offset: Floats, until: float = math.inf) -> tuple[Floats, Floats]:
+    def settle(self, rows: Ints, offset: Floats, budget: Budget) -> tuple[Floats, Floats]:
         """θ = maximum + `offset` for `rows`, and its scale. It is exact where it could be the largest or not negative.
 
-        Once the effort reaches `until`, the rows that are left keep the bound they have.
+        Once the budget is spent, the rows that are left keep the bound they have.
         """
-        options, clock = self._problem.options, self._problem.clock
-        batch = _FIRST_BATCH
+        options, batch = self._problem.options, _FIRST_BATCH
         while True:
             theta, scale = self.upper[rows] + offset, self.scale[rows] + np.abs(offset)
             largest = theta[self.solved[rows]].max(initial=-np.inf)
             needed = (theta >= -options.tolerance * scale) | (theta > largest + 1e-13 * scale) | options.all_rows
             waiting = np.flatnonzero(needed & ~self.solved[rows])
-            if not len(waiting) or clock.effort > until:
+            if largest > 0 and (theta > options.tolerance * scale)[self.solved[rows]].any():
+                budget.shorten()
+            if not len(waiting) or budget.is_spent:
                 return theta, scale
             if options.all_rows or not self._combine(len(waiting)):
-                batch = len(waiting) if np.isinf(theta[waiting]).all() and until == math.inf else batch
+                batch = max(batch, _LARGEST_BATCH // 2) if np.isinf(theta[waiting]).all() else batch
                 chosen = np.sort(rows[waiting[np.argsort(-theta[waiting], kind="stable")[:batch]]])
                 objectives = self.window.objectives(self._problem.guarantees, chosen)
                 self.upper[chosen], self.scale[chosen], self.failed[chosen] = self._solve(objectives)
-                self.solved[chosen], batch = True, min(2 * batch, 512)
+                self.solved[chosen], batch = True, min(2 * batch, _LARGEST_BATCH)
 
     def _solve(self, objectives: Matrix) -> Floats:
         """The bounds, their scales, and which programs failed. A window that seems empty proves nothing."""

@@ -101,7 +101,9 @@ class Prober:
             if point is not None:
                 future = futures.checked(point[window.inputs], _PERIOD, point[window.drift])
                 best = Probe(best.upper, best.scale, run(window, point, future, answer.scale) or best.witness)
-            if best.witness is not None and best.witness.excess >= min(best.upper - 1e-9 * best.scale, own_scale / 2):
+            if (found := best.witness) and (
+                found.excess >= best.upper - 1e-9 * best.scale or (found.breaks and best.upper == math.inf)
+            ):
                 return best
             if self._level + 1 == len(_LOOKAHEADS) or not futures.fits(self._length(time + 1, self._level + 1)):
                 return Probe(best.upper, best.scale, best.witness, dead_end=True)

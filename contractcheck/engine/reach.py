@@ -41,16 +41,24 @@ class Obstacle(Enum):
 class Horizons:
     """Makes each row's `Horizon`, sharing what rows have in common."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, shared: bool = False) -> None:
+        """With `shared`, rows use one view of all that the outputs see, if that keeps the state in a box."""
         self._problem = problem
         self._assumptions = with_input_invariants(problem)
         self._bounds = InputBounds(self._assumptions, int(problem.guarantees.depth.max()), problem.clock)
         self._prober = Prober(problem, self._assumptions)
         self._trackings: dict[View, Tracking] = {}
+        self._shared = None
+        if shared:
+            view = problem.views.plain(np.asarray(problem.system.C.dense.any(axis=0)))
+            if view.dynamics.contraction is not None:
+                self._shared = self._trackings[view] = Tracking(problem, self._assumptions, self._bounds, view)
 
     def of(self, row: int) -> Horizon:
         """Through the first view that keeps the state in a box, or else the smallest."""
         response = Response(self._problem, row)
+        if self._shared is not None and self._shared.radius is not None:
+            return Horizon(self._problem, self._prober, response, self._shared)
         tried = []
         for view in self._problem.views.of(response.terminal):
             tracking = self._trackings.get(view) or Tracking(self._problem, self._assumptions, self._bounds, view)
@@ -72,14 +80,20 @@ class Search:
         self.safe_until = max(safe_until, horizon.response.first - 1)
         self._next = self.safe_until + 1 - self._depth
         self.proved = False
+        self.violation: tuple[int, float] | None = None
+        """The time and excess of the earliest violation found."""
         self.witness: Witness | None = None
+        """Its run, until the caller takes it."""
         self.lower = -math.inf
         """The largest value that a run is known to reach."""
         self.finished = False
-        self.skipped = False
-        """Some times before the witness were not examined."""
         self._doubt: Obstacle | None = None
         horizon.extend(max(self._next, 0) + 2)
+
+    @property
+    def examined_until(self) -> int:
+        """No violation that rounding cannot hide comes this early."""
+        return self._next - 1 + self._depth
 
     @property
     def can_prove(self) -> bool:
@@ -99,16 +113,25 @@ class Search:
             return Obstacle.UNBOUNDED_INPUT
         return Obstacle.NUMERICAL if tracking.start_is_bounded else Obstacle.UNBOUNDED_START
 
-    def decide(self, until: float) -> None:
-        """Go through the times in order, so that the first violation found is the earliest."""
+    def decide(self, until: float, examine: bool = True) -> None:
+        """Go through the times in order, so that the first violation found is the earliest.
+
+        Without `examine`, stop at the first time that the bounds at hand leave open.
+        """
         horizon, clock = self.horizon, self._problem.clock
         while not self.finished and clock.effort <= until:
             clock.report(f"row {horizon.response.row + 1}: safe up to time {self.safe_until:,}")
             upper, scale = horizon.bounds(self._next)
             limit = BREACH * scale if self._doubt else -ROUNDING * scale - horizon.error
-            suspects = np.flatnonzero(upper > limit)
+            suspects = np.flatnonzero(~(upper <= limit))
+            if self.violation and not (self._next + suspects + self._depth < self.violation[0]).any():
+                self._pass(self.violation[0] - self._depth)
+                self.finished = True
+                return
             if len(suspects):
                 self._pass(self._next + int(suspects[0]))
+                if not examine:
+                    return
                 self._examine(self._next, float(limit[suspects[0]]), (upper[suspects[0]], scale[suspects[0]]))
                 continue
             self._pass(len(horizon))
@@ -117,25 +140,32 @@ class Search:
             self.proved = self._doubt is None and tail < -band
             faded = horizon.remainder <= ROUNDING * tail_scale
             self.finished = self.proved or faded or self._is_exhausted
+            if self.proved:
+                self._read_off()
             if not self.finished:
                 horizon.extend(2 * len(horizon), enough=(horizon.remainder - tail) / 2 if self.can_prove else -1)
 
     def leap(self, until: float) -> None:
-        """Look for any violation at ever later times, once going through them in order has become too costly."""
-        horizon, index = self.horizon, self._next
+        """Look for any violation at ever later times, then bisect for an early one. `decide` can go on afterwards."""
+        horizon, safe = self.horizon, self._next - 1
         while not self.finished and self._problem.clock.effort <= until:
-            index = 2 * index + 1
+            index = 2 * safe + 2 if self.violation is None else (safe + self.violation[0] - self._depth) // 2
             horizon.extend(min(index + 1, _LONGEST_WITHOUT_PROOF))
-            if index >= len(horizon) or not horizon.can_solve(index):
+            if not safe < index < len(horizon) or not horizon.can_solve(index):
                 return
             if horizon.bound(index) > 0:
-                self._note(horizon.probe(index, 0.0).witness)
-                self.skipped = self.finished
+                horizon.cut(index)
+            if horizon.bound(index) <= 0 or not self._note(horizon.probe(index, 0.0).witness):
+                safe = index
+                if self.violation is None and horizon.tail[0] < 0:
+                    return
 
     def sharpen(self, accuracy: float, until: float, with_tail: bool) -> bool:
         """Bring the bounds within `accuracy`, relative to the row's scale, of what a run reaches. True on success."""
         horizon, clock = self.horizon, self._problem.clock
-        while with_tail and self.can_prove and not self._is_exhausted and clock.effort <= until:
+        with_tail = with_tail and self.can_prove
+        while with_tail and not self._is_exhausted and clock.effort <= until:
+            self._read_off()
             enough = accuracy / 4 * horizon.tail[1]
             if horizon.remainder <= enough or horizon.tail[0] <= self.lower:
                 horizon.cut(len(horizon) - 1)
@@ -143,23 +173,42 @@ class Search:
                     break
             clock.report(f"row {horizon.response.row + 1}: worst case, time {len(horizon):,}")
             horizon.extend(2 * len(horizon), enough)
-            self._read_off()
-        self._read_off()
-        for turn in range(_LONGEST):
-            upper = horizon.bounds()[0]
-            gap = accuracy * (horizon.response.constant[1] + abs(self.lower)) if self.lower > -math.inf else 0.0
-            waiting = [int(i) for i in np.flatnonzero(upper > self.lower + gap)[:4096] if not horizon.is_probed(int(i))]
-            if not waiting or clock.effort > until or (upper.max() == math.inf and self.lower > 0):
-                return not (upper > self.lower + gap).any()
-            # The highest bound is the best guess at the worst case; a cut at the earliest helps the most others.
-            index = int(upper.argmax())
-            if turn % 2 or horizon.is_probed(index):
-                index = waiting[0]
-            horizon.cut(index)
-            if horizon.bound(index) > self.lower + gap:
-                witness = horizon.probe(index, self.lower).witness
-                self.lower = max(self.lower, -math.inf if witness is None else witness.excess)
+        excess = math.inf
+        while self._sharpen_times(accuracy, until):
+            if not with_tail or horizon.tail[0] <= self._goal(accuracy):
+                return True
+            # The inputs have a memory of their own, or the lookahead has grown since the last cut.
+            if self._is_exhausted or horizon.tail[0] - self.lower > 0.9 * excess:
+                break
+            excess = horizon.tail[0] - self.lower
+            horizon.extend(2 * len(horizon))
+            horizon.cut(len(horizon) - 1)
         return False
+
+    @property
+    def scale(self) -> float:
+        """The size of the row's bound, offsets and worst case: what an accuracy is relative to."""
+        return float(self.horizon.response.constant[1]) + abs(self.lower)
+
+    def _goal(self, accuracy: float) -> float:
+        return self.lower if self.lower == -math.inf else self.lower + accuracy * self.scale
+
+    def _sharpen_times(self, accuracy: float, until: float) -> bool:
+        """The highest bound is the best guess at the worst case; a cut at the earliest helps the most others."""
+        horizon, highest = self.horizon, True
+        self._read_off()
+        while True:
+            upper, goal = horizon.bounds()[0], self._goal(accuracy)
+            above = np.flatnonzero(upper > goal)
+            earliest = next((int(index) for index in above if not horizon.is_probed(int(index))), None)
+            is_unbounded = upper.max() == math.inf and self.lower > 0
+            if earliest is None or is_unbounded or self._problem.clock.effort > until:
+                return not len(above)
+            index = int(upper.argmax())
+            index, highest = index if highest and not horizon.is_probed(index) else earliest, not highest
+            horizon.cut(index)
+            if horizon.bound(index) > goal and (witness := horizon.probe(index, self.lower).witness) is not None:
+                self.lower = max(self.lower, witness.excess)
 
     @property
     def _is_exhausted(self) -> bool:
@@ -175,13 +224,15 @@ class Search:
         """The indices before `index` are dealt with."""
         self._next = max(self._next, index)
         if self._doubt is None:
-            self.safe_until = self._next - 1 + self._depth
+            self.safe_until = self.examined_until
 
-    def _note(self, witness: Witness | None) -> None:
+    def _note(self, witness: Witness | None) -> bool:
+        """Whether it is a violation."""
         if witness is not None:
             self.lower = max(self.lower, witness.excess)
             if witness.breaks:
-                self.witness, self.finished = witness, True
+                self.witness, self.violation = witness, (witness.time, witness.excess)
+        return witness is not None and witness.breaks
 
     def _examine(self, index: int, limit: float, bound: tuple[float, float]) -> None:
         horizon = self.horizon
@@ -196,8 +247,8 @@ class Search:
                 return None
             probe = horizon.probe(index, 0.0)
             upper, scale = probe.upper, probe.scale
-            self._note(probe.witness)
-            if self.finished:
+            if self._note(probe.witness):
+                self.finished = True
                 return None
             if upper > 2 * BREACH * max(scale, 0.0 if probe.witness is None else probe.witness.scale):
                 trouble = Obstacle.DEAD_END if probe.dead_end else Obstacle.NUMERICAL

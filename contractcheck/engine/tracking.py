@@ -30,16 +30,16 @@ class Tracking:
         self.view, self.bounds = view, bounds
         self.gain, self.gain_error = _gain(view, bounds, assumptions)
         self.tracks = bool(self.gain.any())
+        self._looseness = self.gain_error + ROUNDING * np.abs(self.gain)
         matrix, width = view.dynamics.matrix, bounds.width
         drive, error = view.B, np.zeros(view.B.shape)
         if self.tracks:
             drive, error = np.zeros((2, len(matrix), self.gain.shape[1] + width))
-            loose = self.gain_error + ROUNDING * np.abs(self.gain)
             drive[:, :width], error[:, :width] = view.B, ROUNDING * np.abs(view.B)
             drive[:, :-width] += matrix @ self.gain
-            error[:, :-width] += view.dynamics.magnitudes @ loose
+            error[:, :-width] += view.dynamics.magnitudes @ self._looseness
             drive[:, width:] -= self.gain
-            error[:, width:] += loose
+            error[:, width:] += self._looseness
         self.drive = bounds.coordinates(drive, error)
         self._initial = None if self.tracks else _initial_support(problem, view)
         self.separable = self._initial is not None and bounds.exact
@@ -79,9 +79,7 @@ class Tracking:
         weights, error = np.zeros((2, max(len(inputs), len(boundary)), width))
         weights[: len(inputs)], error[: len(inputs)] = inputs, ROUNDING * terms
         weights[: len(boundary)] += boundary
-        error[: len(boundary)] += (np.abs(costate) @ (self.gain_error + ROUNDING * np.abs(self.gain))).reshape(
-            -1, width
-        )
+        error[: len(boundary)] += (np.abs(costate) @ self._looseness).reshape(-1, width)
         return snap(weights, error, 1.0), error
 
     def _start_box(self, problem: Problem, assumptions: Rows) -> tuple[Floats, Floats]:

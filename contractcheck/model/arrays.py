@@ -175,10 +175,11 @@ class Matrix:
 
     def __matmul__(self, other: Floats) -> Floats:
         product: Floats
-        if len(self.data) >= _SCIPY_FROM or (other.ndim == 2 and self.shape[0] * self.shape[1] > 250_000):
-            product = self.csr @ other
-        elif other.ndim == 2:
+        cells = self.shape[0] * self.shape[1]
+        if other.ndim == 2 and (cells <= 10 * len(self.data) or (len(self.data) < _SCIPY_FROM and cells <= 250_000)):
             product = self.dense @ other
+        elif other.ndim == 2 or len(self.data) >= _SCIPY_FROM:
+            product = self.csr @ other
         else:
             product = np.bincount(self.row, self.data * other[self.col], self.shape[0]).astype(float, copy=False)
         return product
