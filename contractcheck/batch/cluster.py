@@ -32,6 +32,11 @@ class ClusterError(Exception):
     """The scheduler cannot be used."""
 
 
+class _Client(distributed.Client):
+    def __del__(self) -> None:
+        """We close it ourselves. Dask's own attempt hangs as Python exits, if the client never connected."""
+
+
 def run_on_cluster(
     jobs: Sequence[Job], address: str, finished: Callable[[Outcome], None], progress: Progress
 ) -> list[Outcome]:
@@ -39,7 +44,7 @@ def run_on_cluster(
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     progress(f"connecting to {address}")
     try:
-        client = distributed.Client(address, timeout=CONNECT_WITHIN, set_as_default=False)  # type: ignore[no-untyped-call]
+        client = _Client(address, timeout=CONNECT_WITHIN, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise ClusterError(f"cannot use the Dask scheduler at {address}: {error}") from None
     batch = _Batch(client, jobs, finished)

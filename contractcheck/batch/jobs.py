@@ -151,6 +151,8 @@ def describe(failure: BaseException) -> str:
     """A message for a failure that is not the user's."""
     if isinstance(failure, MemoryError):
         return "out of memory"
+    if isinstance(failure, OSError):
+        return f"system error: {failure}"
     return f"internal error, {type(failure).__name__}: {failure}. This is a bug in contractcheck; -v shows where"
 
 

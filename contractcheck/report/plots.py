@@ -31,6 +31,7 @@ from contractcheck.spec.wording import suggestion
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _BLUE, _ORANGE, _GREEN, _RED, _GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#555555"
+_PURPLE = "#cc79a7"
 _NOISE_COLOURS = {"worst": _RED, "random": _BLUE, "none": _GREEN, "replay": _BLUE}
 _VERDICT_MARKS = {
     Verdict.VERIFIED: (_GREEN, "o"),
@@ -201,7 +202,7 @@ def simulation_figure(spec: Spec, simulations: Sequence[Simulation], dt: float |
         for panel, row in zip(panels, drawn, strict=False):
             _curve(panel, -simulation.values[:, row], dt, **style)
             if not np.allclose(simulation.values[:, row], simulation.worst_values[:, row], rtol=1e-6, atol=0):
-                envelope = {"color": _ORANGE, "linewidth": 1, "label": "worst noise for each moment"}
+                envelope = {"color": _PURPLE, "linewidth": 1, "label": "worst noise for each moment"}
                 _curve(panel, -simulation.worst_values[:, row], dt, **envelope)
             if simulation.broken[:, row].any():
                 _mark_moment(panel, int(simulation.broken[:, row].argmax()), dt)

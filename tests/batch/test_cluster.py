@@ -15,7 +15,7 @@ import pytest
 
 from contractcheck.batch import cluster
 from tests.batch.misbehaving import Misbehaving
-from tests.cli.running import FILTER, MISSPELT, ROOT, VIOLATED, run, run_json, verdicts, write
+from tests.cli.running import FILTER, MISSPELT, ROOT, VIOLATED, run, run_json, run_process, verdicts, write
 
 
 def wait_for(condition):
@@ -113,6 +113,12 @@ def test_a_cluster_without_workers_and_then_a_lost_one(tmp_path, monkeypatch):
         assert outcome.exit_code == 2 and "no worker" in outcome.result.errors[0].message
         (outcome,) = quietly([Misbehaving(path="a")], address, lambda text: "waiting" in text and process.kill())
         assert outcome.exit_code == 2 and "cluster" in outcome.result.errors[0].message
+
+
+def test_a_malformed_address_is_one_line():
+    done = run_process("verify", write("a.yaml", FILTER), "--scheduler", "nonsense://")
+    assert done.returncode == 2 and done.stderr.startswith("error: cannot use the Dask scheduler")
+    assert "Traceback" not in done.stderr
 
 
 def test_an_unreachable_scheduler(monkeypatch):
