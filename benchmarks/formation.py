@@ -59,7 +59,7 @@ def _consistency(kind: str, incidence: Any, edges: list[tuple[int, int]], dense:
     return (unit - incidence @ unit[to_leader])[np.setdiff1d(np.arange(len(edges)), to_leader)]
 
 
-def _margins(rows: Any, dynamics: Any, noise: Any, radii: Any) -> Any:
+def noise_margins(rows: Any, dynamics: Any, noise: Any, radii: Any) -> Any:
     """Σ_j Σ_agents radius·‖rows·A^j·E‖, until it stops changing."""
     total, reach = np.zeros(rows.shape[0]), noise.toarray()
     while np.abs(reach).max() > 1e-14:
@@ -101,7 +101,7 @@ def generate(name: str) -> Formation:
     leader, wanted = inputs[:2], inputs[2:]
     consistent = both(planar(_consistency(kind, incidence, edges, "svd" in variants)) @ wanted)
     radii, relative = NOISE * varied(followers, 0.5, 1), planar(incidence)
-    tau = np.tile(_margins(relative @ system["C"], system["A"], system["E"], radii), 2)
+    tau = np.tile(noise_margins(relative @ system["C"], system["A"], system["E"], radii), 2)
     # Smaller limits, and bounds raised by less than the slack of the induction, keep an uneven copy inductive.
     spare = 0.04 * (varied(len(tau), 1, 2) - 1)
     states = sparse.eye_array(4 * followers, format="csr")

@@ -12,6 +12,7 @@ from contractcheck.engine.extendability import is_extendable
 from contractcheck.engine.runs import broken
 from contractcheck.engine.window import InputWindow, steady
 from contractcheck.lp import ROUNDING, Solver
+from contractcheck.lp.check import FEASIBILITY
 from contractcheck.model.arrays import Floats
 from contractcheck.model.rows import Rows
 
@@ -78,6 +79,14 @@ class Futures:
         """The loop at the end of `inputs`, if two more rounds of it are admissible and its drift raises no row."""
         slopes = steady(self._assumptions)
         if (slopes @ drift > ROUNDING * (slopes.absolute @ np.abs(drift))).any():
+            return None
+        # A miss that repeats for ever is no rounding. In the sum over a period the large values cancel, and it shows.
+        rows, loop = self._assumptions, inputs[-period:]
+        slips = rows.matrix.data * rows.lag * drift[rows.signal]
+        slip, slip_terms = (np.bincount(rows.matrix.row, part, len(rows)) for part in (slips, np.abs(slips)))
+        missed = slopes @ loop.sum(axis=0) - slip - period * rows.bound.values
+        terms = slopes.absolute @ np.abs(loop).sum(axis=0) + slip_terms + period * np.abs(rows.bound.values)
+        if (missed > FEASIBILITY * terms).any():
             return None
         rounds = 2 + self.overlap // period
         unrolled = np.vstack([inputs, *(inputs[-period:] + count * drift for count in range(1, rounds + 1))])

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from contractcheck.clock import Clock
+from contractcheck.engine.horizons import Horizons
 from contractcheck.engine.problem import Problem
-from contractcheck.engine.reach import Horizons
 from contractcheck.errors import SpecError
 from contractcheck.model.arrays import Floats
 from contractcheck.model.spec import Spec

@@ -15,7 +15,7 @@ from contractcheck.engine.maxima import Budget
 from contractcheck.engine.modes import STABLE_BELOW, describe, dominant_eigenvalue, observability_index
 from contractcheck.engine.problem import Problem
 from contractcheck.engine.reach import Obstacle
-from contractcheck.engine.searching import screen, search_rows, skim
+from contractcheck.engine.searching import polish, screen, search_rows, skim
 from contractcheck.engine.vacuity import check_sets, has_runs
 from contractcheck.engine.work import LARGEST_WINDOW, MANY_ROWS, Work
 from contractcheck.errors import SpecError
@@ -85,6 +85,8 @@ def _run(work: Work) -> None:
         _induct(work, _DEEPEST, work.until(0.2))
     if work.options.tight:
         bracket_rows(work)
+    else:
+        polish(work)
     if work.found[0].tau is None:
         _tau(work, work.until(0.1))
 
@@ -148,6 +150,8 @@ def _induct(work: Work, deepest: int, until: float) -> None:
         rows = work.open
         if not len(rows) or budget.is_spent:
             return
+        if iota > work.depths(deepest)[0]:
+            work.induction.find_invariants()
         attempt = work.induction.with_noise(iota, rows, work.rows(Verdict.VERIFIED), guarantees.bound, budget)
         for row in np.flatnonzero(attempt.proved).tolist():
             work.found[row].take_induction(attempt, row, int(guarantees.first[row]), Argument.INDUCTION)

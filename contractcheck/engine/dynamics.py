@@ -20,6 +20,8 @@ STEP_ERROR = 16 * UNIT_ROUNDOFF
 _MOST_SQUARINGS = 26
 _BLOCK_ENTRIES = 2**18
 _LONGEST_BLOCK = 2**14
+_FLOOR = 1e-140
+"""Added to a Gramian's diagonal, it covers what is flushed or underflows."""
 _SMALL = 64
 _MOST_SINGLE_STEPS = 2**14
 _CANCELLATION = 300
@@ -104,10 +106,10 @@ class Dynamics:
             np.count_nonzero(start) * np.square(start)
         )
         for power in self._powers[:squarings]:
-            lost = ROUNDING * np.square(np.abs(power) @ np.sqrt(np.abs(gramian.diagonal())))
+            lost = ROUNDING * np.square(np.abs(power) @ np.sqrt(np.abs(gramian.diagonal()))) + _FLOOR
             gramian = gramian + _flushed(power @ gramian) @ power.T + np.diag(lost)
             self._clock.spend(4 * size**3 * SECONDS_PER_FLOP)
-        return np.asarray(np.sqrt(2 * np.abs(gramian.diagonal())))
+        return np.asarray(np.sqrt(2 * np.abs(gramian.diagonal()) + _FLOOR))
 
     def response(self, row: Floats) -> Iterator[Floats]:
         """row·A^j for j = 0, 1, ..., in blocks of consecutive j. It ends only if the entries grow huge.
@@ -115,7 +117,10 @@ class Dynamics:
         The first block is made step by step. Each later one is an earlier block times a power of A, and a longer
         stride is adopted only if it agrees with a single step.
         """
-        size = len(row)
+        size, largest = len(row), np.abs(row).max(initial=0)
+        if 0 < largest < 1e-20:
+            yield from (block * largest for block in self.response(row / largest))
+            return
         squarings = min(max(size.bit_length(), 4), 6)
         recent = np.zeros((2**squarings, size))
         recent[0] = row

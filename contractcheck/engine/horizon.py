@@ -11,6 +11,7 @@ Where assumptions do not couple time steps, the bounds up to the horizon are the
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,12 +20,13 @@ from contractcheck.engine.dynamics import STEP_ERROR
 from contractcheck.engine.probe import Probe, Prober
 from contractcheck.engine.problem import Problem
 from contractcheck.engine.response import Response, Unrolled
-from contractcheck.engine.rounding import HUGE
 from contractcheck.engine.tracking import Tracking
 from contractcheck.engine.window import InputWindow
 from contractcheck.engine.witness import replay
 from contractcheck.lp import ROUNDING, Status
 from contractcheck.model.arrays import Floats
+
+_NEAR = 256
 
 
 class Horizon:
@@ -114,7 +116,8 @@ class Horizon:
         if self.tracking.bounds.exact or not self.can_solve(index) or (unrolled := self._unroll(index)) is None:
             return
         weights, _ = self.tracking.with_boundary(unrolled.inputs, np.abs(unrolled.inputs), unrolled.costate)
-        window, answer = self._prober.over_inputs(weights, self._allowance(unrolled))
+        allowance = self._allowance(unrolled)
+        window, answer = self._prober.over_inputs(weights, allowance)
         if answer.status is not Status.BOUNDED or answer.multipliers is None:
             return
         onward = _running(np.array([answer.upper, answer.scale]), self._drive[:, index:])
@@ -122,24 +125,26 @@ class Horizon:
             self._next_inputs = onward[:, -1]
         self._lower_to(slice(index, None), onward[:, :-1])
         if index and self.head_is_bounded and self.tracking.drive_is_bounded:
-            self._reuse(index, window, answer.multipliers)
+            self._reuse(index, window, answer.multipliers, allowance)
 
     def probe(self, index: int, interest: float) -> Probe:
         """The exact worst case at `index`, with a run if it is above `interest`."""
         unrolled = self._unroll(index) if self.can_solve(index) else None
         tracking, bound = self.tracking, self.bound(index)
         scale = float(self._fixed[1, index] + self._start[1, index] + self._inputs[1, index])
-        if unrolled is None:
-            probe = Probe(bound, scale)
-        elif tracking.separable and bound < math.inf:
+        probe, is_summed = Probe(bound, scale), tracking.separable and bound < math.inf
+        if unrolled is not None and is_summed:
             future = Continuation(tracking.bounds.support.points(unrolled.inputs), 1, np.zeros(tracking.bounds.width))
             state = tracking.initial_state(unrolled.costate)
             probe = Probe(bound, scale, replay(self._problem, self.response, self._view, unrolled, state, future))
-        else:
+            # A support point in a far corner drowns the row's value in rounding; a program can find a nearer one.
+            is_summed = index > _NEAR or (probe.witness is not None and probe.witness.doubt < 1e-6 * scale)
+        if unrolled is not None and not is_summed:
             allowance = self._allowance(unrolled) if self._start[0, index] < math.inf else None
-            probe = self._prober.probe(self.response, self._view, unrolled, interest, allowance)
+            solved = self._prober.probe(self.response, self._view, unrolled, interest, allowance)
+            probe = replace(solved, witness=solved.witness or probe.witness)
             if bound < probe.upper - ROUNDING * scale:
-                probe = Probe(bound, scale, probe.witness, probe.dead_end)
+                probe = replace(probe, upper=bound, scale=scale)
         self._probed[index] = probe.upper, probe.scale
         if probe.upper > interest or unrolled is None:
             self._tried.add(index)
@@ -170,7 +175,7 @@ class Horizon:
         current = self._inputs[:, where]
         current[:] = np.where(candidate[0] < current[0], candidate, current)
 
-    def _reuse(self, index: int, window: InputWindow, multipliers: Floats) -> None:
+    def _reuse(self, index: int, window: InputWindow, multipliers: Floats, allowance: Floats | None) -> None:
         """Bound every earlier cut with the multipliers of this one.
 
         A cut s samples into the window keeps the rows that fit after it. What the dropped rows put on the next m
@@ -196,8 +201,8 @@ class Horizon:
         if tracking.tracks:
             boundary = np.vstack([block @ tracking.gain for block in self.response.blocks(self._view, index)])
             functionals = functionals + boundary[index - offsets]
-        # Along the free signals the head, the drive and every row with a multiplier are zero, and so is the leftover.
-        leftover = bounds.support.measure(bounds.coordinates(functionals, np.full(functionals.shape, HUGE)))
+        error = np.zeros(functionals.shape) + (0 if allowance is None else np.tile(allowance[:width], memory))
+        leftover = bounds.support.measure(bounds.coordinates(functionals, error))
         self._lower_to(slice(index - offsets[-1], index - offsets[0] + 1), (kept[:, offsets] + leftover)[:, ::-1])
 
 

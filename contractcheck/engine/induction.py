@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from contractcheck.engine.invariants import state_invariants
 from contractcheck.engine.lifting import lift
 from contractcheck.engine.margins import Margins
 from contractcheck.engine.maxima import Budget, Maxima, Shortcuts
@@ -16,6 +17,7 @@ from contractcheck.engine.window import Noise, Window
 from contractcheck.lp import ROUNDING, Solver
 from contractcheck.lp.rational import exact_upper_bound
 from contractcheck.model.arrays import Floats, Ints, Vector
+from contractcheck.model.rows import Rows
 
 _FACES = 24
 """How many directions, beyond the axes, the outer polytope of a round noise set follows."""
@@ -60,6 +62,12 @@ class Induction:
         self._problem, self._margins = problem, margins
         self._shortcuts = Shortcuts(problem)
         self._first_steps: dict[int, Maxima] = {}
+        self._invariants: Rows | None = None
+
+    def find_invariants(self) -> None:
+        """From now on the step of the real system also assumes what can be proved about single states."""
+        if self._invariants is None:
+            self._invariants = state_invariants(self._problem, self._noise)
 
     def first_step(self, time: int) -> Maxima:
         """The nominal system's maxima at `time`, from the initial set."""
@@ -118,12 +126,14 @@ class Induction:
                 problem.assumptions,
                 attempt.iota + 1,
                 hypotheses=guarantees.take(np.concatenate([known, rows])),
+                invariants=None if claim.nominal else self._invariants,
                 noise=None if claim.nominal else self._noise,
                 offset=self._margins.offset if claim.nominal else None,
             )
             maxima = Maxima(problem, window, self._shortcuts, f"induction step, history {attempt.iota}")
             theta, scale = maxima.settle(rows, -bound.values[rows], budget)
             band = max(problem.options.tolerance, ROUNDING) * (scale + claim.scale[rows]) + claim.error[rows]
+            band += ROUNDING * maxima.spread[rows]
             unseen = np.isnan(attempt.step[rows])
             attempt.step[rows[unseen]] = theta[unseen]
             attempt.note(rows, maxima)

@@ -59,7 +59,10 @@ class InputBounds:
             self.support = BoxSupport(np.full(size, -np.inf), np.full(size, np.inf))
             self.free = np.zeros((size, 0))
             return
-        self.free, chosen = found_span.remainder, ranged[found_span.chosen]
+        chosen = ranged[found_span.chosen]
+        self.free = _left_over(
+            Matrix.of(found_span.weights), rows.take(chosen), found_span.equality_weights, rows.take(fixed)
+        )
         constant = found_span.equality_weights @ upper[fixed]
         self._map = np.column_stack([found_span.weights, constant, self.free])
         endless = np.full(self.free.shape[1], np.inf)
@@ -87,3 +90,12 @@ class InputBounds:
         if not self.exact:
             weights = self.coordinates(weights.reshape(1, -1), error.reshape(1, -1))
         return np.asarray(np.sum(self.support.measure(weights), axis=1))
+
+
+def _left_over(weights: Matrix, rows: Matrix, equality_weights: Matrix, equalities: Matrix) -> Floats:
+    """The nonzero columns of I − weights·rows − equality_weights·equalities, so that nothing rests on the elimination."""
+    unit = Matrix.identity(weights.shape[0]).csr
+    rest = unit - weights.csr @ rows.csr - equality_weights.csr @ equalities.csr
+    terms = unit + weights.absolute.csr @ rows.absolute.csr + equality_weights.absolute.csr @ equalities.absolute.csr
+    kept = Matrix.of(rest.multiply(abs(rest) > ROUNDING * terms))
+    return np.asarray(kept.csr[:, np.flatnonzero(np.bincount(kept.col))].toarray())

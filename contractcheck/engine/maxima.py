@@ -55,7 +55,7 @@ class Maxima:
         self.window = window
         self.solver = Solver(window.polyhedron, problem.clock)
         count = len(problem.guarantees)
-        self.upper, self.scale = np.full(count, np.inf), np.zeros(count)
+        self.upper, (self.scale, self.spread) = np.full(count, np.inf), np.zeros((2, count))
         self.solved, self.failed = np.zeros((2, count), dtype=bool)
         self._combined = 0
         self._counter = itertools.count(1)
@@ -79,19 +79,23 @@ class Maxima:
                 batch = max(batch, _LARGEST_BATCH // 2) if np.isinf(theta[waiting]).all() else batch
                 chosen = np.sort(rows[waiting[np.argsort(-theta[waiting], kind="stable")[:batch]]])
                 objectives = self.window.objectives(self._problem.guarantees, chosen)
-                self.upper[chosen], self.scale[chosen], self.failed[chosen] = self._solve(objectives)
+                self.upper[chosen], self.scale[chosen], self.spread[chosen], self.failed[chosen] = self._solve(
+                    objectives
+                )
                 self.solved[chosen], batch = True, min(2 * batch, _LARGEST_BATCH)
 
     def _solve(self, objectives: Matrix) -> Floats:
-        """The bounds, their scales, and which programs failed. A window that seems empty proves nothing."""
+        """The bounds, their scales and spreads, and which programs failed. A window that seems empty proves nothing."""
 
         def progress() -> None:
             self._problem.clock.report(f"{self._label}: {next(self._counter)} programs solved")
 
         answers = self.solver.maximize_rows(objectives, progress)
         good = (Status.BOUNDED, Status.UNBOUNDED)
-        table = [(a.upper, a.scale, False) if a.status in good else (math.inf, 0.0, True) for a in answers]
-        return np.array(table, dtype=float).reshape(-1, 3).T
+        table = [
+            (a.upper, a.scale, a.spread, False) if a.status in good else (math.inf, 0.0, 0.0, True) for a in answers
+        ]
+        return np.array(table, dtype=float).reshape(-1, 4).T
 
     def _combine(self, waiting: int) -> bool:
         """Bound every row through the next combination, if that takes fewer programs than the `waiting` rows."""
@@ -110,8 +114,8 @@ class Maxima:
         )
         plain = self.window.objectives(guarantees, signed[used])
         sign = np.where(used < len(combination.basis), 1.0, -1.0)
-        upper, scale = np.full(len(signed), np.inf), np.zeros(len(signed))
-        upper[used], scale[used], _ = self._solve(
+        upper, (scale, spread) = np.full(len(signed), np.inf), np.zeros((2, len(signed)))
+        upper[used], scale[used], spread[used], _ = self._solve(
             Matrix(plain.shape, plain.row, plain.col, plain.data * sign[plain.row])
         )
         count, size = len(self.upper), weights.absolute.data
@@ -119,5 +123,6 @@ class Maxima:
         better = combination.valid & ~self.solved & (bound < self.upper)
         self.upper[better] = bound[better]
         self.scale[better] = (np.bincount(weights.row, size * scale[term], count) + combination.constant_scale)[better]
+        self.spread[better] = np.bincount(weights.row, size * spread[term], count)[better]
         self.solved |= better & (np.diff(weights.starts) <= 1)
         return True

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,16 +11,18 @@ import numpy as np
 from contractcheck.engine.continuation import Continuation
 from contractcheck.engine.problem import Problem
 from contractcheck.engine.response import Response, Unrolled
+from contractcheck.engine.rounding import BREACH, UNIT_ROUNDOFF
 from contractcheck.engine.views import View
 from contractcheck.engine.window import InputWindow
 from contractcheck.engine.witness import Witness, replay
-from contractcheck.lp import Answer, Solver, Status
+from contractcheck.lp import Answer, Polyhedron, Solver, Status
 from contractcheck.model.arrays import Floats
 from contractcheck.model.rows import Rows
 
 _LOOKAHEADS = (0, 16, 128, 1024)
 """Further steps for which the input must stay admissible. They grow while the worst inputs come to dead ends."""
 _PERIOD = 12
+_FAR = 1e4
 _KEPT_WINDOWS = 12
 
 
@@ -74,10 +77,12 @@ class Prober:
         target = (own_scale or 1.0) - constant
         best = Probe(math.inf, own_scale)
 
-        def run(window: InputWindow, point: Floats, future: Continuation | None, scale: float) -> Witness | None:
+        def run(
+            window: InputWindow, point: Floats, future: Continuation | None, gained: float | None
+        ) -> Witness | None:
             if future is None:
                 return None
-            return replay(self._problem, response, view, weights, point[window.state], future, scale)
+            return replay(self._problem, response, view, weights, point[window.state], future, gained)
 
         while True:
             length = self._length(time + 1, self._level)
@@ -88,26 +93,55 @@ class Prober:
                 best = Probe(answer.upper + constant, answer.scale + own_scale, best.witness)
             if best.upper <= interest:
                 return best
-            point = solver.reach(cost, target) if answer.point is None else answer.point
-            if point is None:
+            is_stuck = False
+            for point in _points(solver, answer, cost, target):
+                future = futures.continuation(point[window.inputs], time)
+                if witness := run(window, point, future, _gained(window.polyhedron, answer, point)):
+                    return Probe(best.upper, best.scale, witness)
+                if is_stuck := future is None:
+                    break
+            if not is_stuck:
                 return best
-            future = futures.continuation(point[window.inputs], time)
-            if future is not None:
-                return Probe(best.upper, best.scale, run(window, point, future, answer.scale) or best.witness)
             # Let the program itself choose an input that ends in a loop.
             window, solver = self._solver(length, True, _PERIOD)
             cost = _cost(window, state, weights.inputs, None)[0]
-            point = solver.reach(cost, max(target, best.upper - constant if best.upper < math.inf else target))
-            if point is not None:
-                future = futures.checked(point[window.inputs], _PERIOD, point[window.drift])
-                best = Probe(best.upper, best.scale, run(window, point, future, answer.scale) or best.witness)
-            if (found := best.witness) and (
-                found.excess >= best.upper - 1e-9 * best.scale or (found.breaks and best.upper == math.inf)
+            found = solver.reach(cost, max(target, best.upper - constant if best.upper < math.inf else target))
+            if found is not None:
+                future = futures.checked(found[window.inputs], _PERIOD, found[window.drift])
+                best = Probe(best.upper, best.scale, run(window, found, future, None) or best.witness)
+            if (witness := best.witness) and (
+                witness.excess >= best.upper - 1e-9 * best.scale or (witness.breaks and best.upper == math.inf)
             ):
                 return best
             if self._level + 1 == len(_LOOKAHEADS) or not futures.fits(self._length(time + 1, self._level + 1)):
                 return Probe(best.upper, best.scale, best.witness, dead_end=True)
             self._level += 1
+
+
+def _points(solver: Solver, answer: Answer, cost: Floats, target: float) -> Iterator[Floats]:
+    """Points to make a run from. One in a far corner would drown the row's value in rounding, so a small one is first."""
+    point = solver.reach(cost, target) if answer.point is None else answer.point
+    if point is None:
+        return
+    is_far = answer.spread > _FAR * answer.scale > 0
+    level = answer.upper if is_far else float(cost @ point)
+    if not is_far:
+        yield point
+    if (small := solver.smallest(cost, level - BREACH * (answer.scale or abs(level)))) is not None:
+        yield small
+    if is_far:
+        yield point
+
+
+def _gained(polyhedron: Polyhedron, answer: Answer, point: Floats) -> float | None:
+    """Ten times the first-order gain from the point's missing its rows."""
+    if answer.multipliers is None:
+        return None
+    missed = polyhedron.matrix @ point - polyhedron.bound.values
+    unseen = UNIT_ROUNDOFF * (polyhedron.matrix.absolute @ np.abs(point))
+    return 10 * float(
+        np.abs(answer.multipliers) @ (np.where(polyhedron.equal, np.abs(missed), missed).clip(0) + unseen)
+    )
 
 
 def _cost(window: InputWindow, state: Floats, weights: Floats, error: Floats | None) -> tuple[Floats, Floats | None]:

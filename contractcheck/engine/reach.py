@@ -8,19 +8,15 @@ from enum import Enum, auto
 import numpy as np
 
 from contractcheck.engine.horizon import Horizon
-from contractcheck.engine.input_bounds import InputBounds
-from contractcheck.engine.invariants import with_input_invariants
-from contractcheck.engine.probe import Prober
 from contractcheck.engine.problem import Problem
-from contractcheck.engine.response import Response
 from contractcheck.engine.rounding import BREACH, TOUCH
-from contractcheck.engine.tracking import Tracking
-from contractcheck.engine.views import View
 from contractcheck.engine.witness import Witness
 from contractcheck.lp import ROUNDING
 
 _FIRST_STEPS = 64
 """Until then a row may touch its bound. Later, rounding has had time to add up."""
+_SLIGHT = 1e-9
+_MOST_FAILURES = 12
 _LONGEST = 2**22
 _LONGEST_WITHOUT_PROOF = 2**20
 
@@ -38,39 +34,6 @@ class Obstacle(Enum):
     NUMERICAL = auto()
 
 
-class Horizons:
-    """Makes each row's `Horizon`, sharing what rows have in common."""
-
-    def __init__(self, problem: Problem, shared: bool = False) -> None:
-        """With `shared`, rows use one view of all that the outputs see, if that keeps the state in a box."""
-        self._problem = problem
-        self._assumptions = with_input_invariants(problem)
-        self._bounds = InputBounds(self._assumptions, int(problem.guarantees.depth.max()), problem.clock)
-        self._prober = Prober(problem, self._assumptions)
-        self._trackings: dict[View, Tracking] = {}
-        self._shared = None
-        if shared:
-            view = problem.views.plain(np.asarray(problem.system.C.dense.any(axis=0)))
-            if view.dynamics.contraction is not None:
-                self._shared = self._trackings[view] = Tracking(problem, self._assumptions, self._bounds, view)
-
-    def of(self, row: int) -> Horizon:
-        """Through the first view that keeps the state in a box, or else the smallest."""
-        response = Response(self._problem, row)
-        if self._shared is not None and self._shared.radius is not None:
-            return Horizon(self._problem, self._prober, response, self._shared)
-        tried = []
-        for view in self._problem.views.of(response.terminal):
-            tracking = self._trackings.get(view) or Tracking(self._problem, self._assumptions, self._bounds, view)
-            if view.basis is None:
-                self._trackings[view] = tracking
-            tried.append(tracking)
-            if tracking.radius is not None:
-                break
-        best = min(tried, key=lambda tracking: (tracking.radius is None, len(tracking.view.pivots)))
-        return Horizon(self._problem, self._prober, response, best)
-
-
 class Search:
     """The work on one row. It can be paused at an effort and taken up again."""
 
@@ -79,6 +42,11 @@ class Search:
         self._depth = horizon.response.depth
         self.safe_until = max(safe_until, horizon.response.first - 1)
         self._next = self.safe_until + 1 - self._depth
+        self._failures, self._last_tail = 0, math.inf
+        self._missed = _LONGEST**2
+        """The first index whose bound is clearly positive, although no run was found."""
+        self._is_adrift = False
+        """Even a cut leaves the inputs' part of the tail unbounded."""
         self.proved = False
         self.violation: tuple[int, float] | None = None
         """The time and excess of the earliest violation found."""
@@ -93,23 +61,25 @@ class Search:
     @property
     def examined_until(self) -> int:
         """No violation that rounding cannot hide comes this early."""
-        return self._next - 1 + self._depth
+        return min(self._next, self._missed) - 1 + self._depth
 
     @property
     def can_prove(self) -> bool:
-        return self.horizon.remainder < math.inf
+        return self.horizon.remainder < math.inf and not self._is_adrift
 
     @property
     def obstacle(self) -> Obstacle:
         horizon, tracking = self.horizon, self.horizon.tracking
         if self._doubt is not None:
             return self._doubt
+        if not len(horizon) or (self.can_prove and horizon.error > 1e-6 * horizon.tail[1] and self.finished):
+            return Obstacle.NUMERICAL
         if self.can_prove:
             faded = horizon.remainder <= max(self._problem.options.tolerance * horizon.tail[1], horizon.error)
             return Obstacle.EFFORT if not self.finished else Obstacle.NO_SLACK if faded else Obstacle.SLOW
         if tracking.view.dynamics.contraction is None:
             return Obstacle.UNSTABLE
-        if not tracking.drive_is_bounded:
+        if not (tracking.drive_is_bounded and horizon.head_is_bounded):
             return Obstacle.UNBOUNDED_INPUT
         return Obstacle.NUMERICAL if tracking.start_is_bounded else Obstacle.UNBOUNDED_START
 
@@ -135,15 +105,32 @@ class Search:
                 self._examine(self._next, float(limit[suspects[0]]), (upper[suspects[0]], scale[suspects[0]]))
                 continue
             self._pass(len(horizon))
-            tail, tail_scale = horizon.tail
-            band = max(self._problem.options.tolerance, ROUNDING) * tail_scale
-            self.proved = self._doubt is None and tail < -band
-            faded = horizon.remainder <= ROUNDING * tail_scale
-            self.finished = self.proved or faded or self._is_exhausted
-            if self.proved:
-                self._read_off()
-            if not self.finished:
-                horizon.extend(2 * len(horizon), enough=(horizon.remainder - tail) / 2 if self.can_prove else -1)
+            if not self._try_tail(examine):
+                return
+
+    def _try_tail(self, may_solve: bool) -> bool:
+        """All times so far are dealt with: prove the rest, give up, or go on. False if that takes a program."""
+        horizon = self.horizon
+        if may_solve and self.can_prove and horizon.tail[0] == math.inf:
+            horizon.cut(len(horizon) - 1)
+            self._is_adrift = horizon.tail[0] == math.inf
+        tail, scale = horizon.tail
+        band = max(self._problem.options.tolerance, ROUNDING) * scale
+        self.proved = self._doubt is None and tail < -band
+        faded = tail < math.inf and horizon.remainder <= ROUNDING * scale
+        # The state may have forgotten its past while the inputs, with a longer memory of their own, have not.
+        lingers = faded and not horizon.tracking.bounds.exact and band < tail < 0.9 * self._last_tail
+        self.finished = self.proved or (faded and not lingers) or self._is_exhausted
+        if self.proved:
+            self._read_off()
+        elif lingers and not may_solve:
+            return False
+        elif not self.finished:
+            horizon.extend(2 * len(horizon), (horizon.remainder - tail) / 2 if self.can_prove and not faded else -1)
+            if lingers:
+                self._last_tail = tail
+                horizon.cut(len(horizon) - 1)
+        return True
 
     def leap(self, until: float) -> None:
         """Look for any violation at ever later times, then bisect for an early one. `decide` can go on afterwards."""
@@ -201,7 +188,7 @@ class Search:
             upper, goal = horizon.bounds()[0], self._goal(accuracy)
             above = np.flatnonzero(upper > goal)
             earliest = next((int(index) for index in above if not horizon.is_probed(int(index))), None)
-            is_unbounded = upper.max() == math.inf and self.lower > 0
+            is_unbounded = upper.max(initial=0) == math.inf and self.lower > 0
             if earliest is None or is_unbounded or self._problem.clock.effort > until:
                 return not len(above)
             index = int(upper.argmax())
@@ -218,6 +205,7 @@ class Search:
         """Sums of support values are reached, by the run that takes each support point."""
         if self.horizon.tracking.separable:
             upper = self.horizon.bounds()[0]
+            upper[_FIRST_STEPS:] -= self.horizon.error
             self.lower = max(self.lower, float(upper[upper < math.inf].max(initial=-math.inf)))
 
     def _pass(self, index: int) -> None:
@@ -250,12 +238,15 @@ class Search:
             if self._note(probe.witness):
                 self.finished = True
                 return None
-            if upper > 2 * BREACH * max(scale, 0.0 if probe.witness is None else probe.witness.scale):
+            hidden = max(BREACH * scale, 0.0 if probe.witness is None else probe.witness.doubt)
+            if upper > _SLIGHT * scale:
                 trouble = Obstacle.DEAD_END if probe.dead_end else Obstacle.NUMERICAL
-            elif horizon.tracking.separable and probe.witness is not None:
+                self._missed, self._failures = min(self._missed, index), self._failures + 1
+                self.finished = self._failures >= _MOST_FAILURES and not horizon.tracking.separable
+            if horizon.tracking.separable and 0 < upper <= 2 * hidden:
                 # Rounding in the replay hides an excess this small, so look next for one that it cannot hide.
-                later = horizon.bounds(index)[0] > 1.5 * BREACH * probe.witness.scale
+                later = horizon.bounds(index)[0] > 1.5 * hidden
                 self._doubt, index = self._doubt or trouble, index + int(np.append(later[1:], True).argmax())
-        if upper > (TOUCH * scale if index < _FIRST_STEPS else -ROUNDING * scale - horizon.error):
+        if not upper <= (TOUCH * scale if index < _FIRST_STEPS else -ROUNDING * scale - horizon.error):
             self._doubt = self._doubt or trouble
         return self._pass(index + 1)

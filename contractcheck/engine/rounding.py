@@ -15,6 +15,9 @@ TOUCH = 2.0**-49
 BREACH = 1e-11
 """A run must break a row by this much of its scale. It is ten times what the run's own constraints may miss by."""
 
+REPLAY_ERROR = 64 * UNIT_ROUNDOFF
+"""The relative error that each product of a simulation is taken to carry."""
+
 HUGE = 1e100
 """Sums stop here, well before their squares overflow."""
 

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from contractcheck.engine.findings import OBSTACLES
 from contractcheck.engine.maxima import Budget
-from contractcheck.engine.reach import Search
-from contractcheck.engine.rounding import TOUCH
+from contractcheck.engine.reach import Obstacle, Search
+from contractcheck.engine.rounding import TOUCH, NumericalTrouble
 from contractcheck.engine.work import MANY_ROWS, Work
-from contractcheck.result import Verdict
+from contractcheck.result import Argument
 
 _SCREENED_TIMES = 8
+_QUICK_WINDOW = 10_000
 
 
 def skim(work: Work, until: float) -> None:
@@ -20,7 +22,7 @@ def skim(work: Work, until: float) -> None:
             return
         search = work.search(row, keep=False)
         search.decide(until, examine=False)
-        _polish(work, search)
+        work.found[row].take_search(search)
 
 
 def screen(work: Work, until: float) -> None:
@@ -50,12 +52,16 @@ def search_rows(work: Work, until: float, patient: bool) -> None:
         left = until - work.clock.effort
         if left <= 0:
             return
-        search, share = work.search(row), max(left / (len(rows) - place), min(left, 0.1))
-        if not search.can_prove:
-            share = min(share, work.effort / 10 if patient else 0.1)
-        elif not patient and not search.horizon.tracking.separable:
-            share = min(share, 1.0)
-        _advance(work, search, share, leap=len(rows) <= MANY_ROWS)
+        try:
+            search, share = work.search(row), max(left / (len(rows) - place), min(left, 0.1))
+            if not search.can_prove:
+                share = min(share, work.effort / 10 if patient else 0.1)
+            elif not patient and not search.horizon.tracking.separable:
+                share = min(share, 1.0)
+            _advance(work, search, share, leap=len(rows) <= MANY_ROWS)
+        except NumericalTrouble:
+            work.searches.pop(row, None)
+            work.found[row].why = OBSTACLES[Obstacle.NUMERICAL]
 
 
 def _advance(work: Work, search: Search, effort: float, leap: bool) -> None:
@@ -68,15 +74,24 @@ def _advance(work: Work, search: Search, effort: float, leap: bool) -> None:
             work.earliest = search.witness
         search.witness = None
         work.found[search.horizon.response.row].take_search(search)
-    _polish(work, search)
 
 
-def _polish(work: Work, search: Search) -> None:
-    """Crude bounds settle a verdict, but the reader expects θ to be close to the truth."""
-    finding, options = work.found[search.horizon.response.row], work.options
-    finding.take_search(search)
-    wanted = options.all_rows or (len(work.found) <= MANY_ROWS and not options.tight)
-    if wanted and finding.verdict is not Verdict.UNKNOWN and search.finished and search.can_prove:
-        until = work.until(1) if options.all_rows else work.clock.effort + 0.1
-        search.sharpen(1e-7 if search.proved else 1e-3, until, with_tail=len(search.horizon) <= 4096)
-        finding.take_search(search)
+def polish(work: Work) -> None:
+    """Crude bounds settle a verdict, but the reader expects θ to be close to the truth. --all insists on it."""
+    insist, until = work.options.all_rows, work.until(2)
+    for row, finding in enumerate(work.found):
+        by_reach = finding.proof is not None and finding.proof.argument is Argument.REACH
+        if not (by_reach or finding.violated_at is not None) or work.clock.effort > until:
+            continue
+        search = work.searches.get(row)
+        if search is None and insist and by_reach:
+            search = work.search(row, keep=False)
+            search.decide(until)
+        if search is None or not (search.can_prove and (search.proved or search.violation)):
+            continue
+        horizon = search.horizon
+        is_quick = len(horizon) * len(work.problem.assumptions.matrix.data) <= _QUICK_WINDOW
+        if insist or is_quick or horizon.tracking.separable:
+            stop = until if insist else work.clock.effort + 0.1
+            search.sharpen(1e-7 if search.proved else 1e-3, stop, with_tail=len(horizon) <= 4096)
+            finding.take_search(search)

@@ -134,7 +134,10 @@ class _Balls(Support):
         return np.asarray(self._center + directions * (self._radius / np.where(norms > 0, norms, 1))[:, self._ball])
 
     def measure(self, directions: Floats) -> tuple[Floats, Floats]:
-        spread = self._norms(directions) @ self._radius
+        norms = self._norms(directions)
+        if norms.max(initial=0) < 1e-100:  # The squares may have underflowed.
+            norms = self._norms(directions * 2.0**500) / 2.0**500
+        spread = norms @ self._radius
         if not self._center.any():
             return spread, spread
         return directions @ self._center + spread, np.abs(directions) @ np.abs(self._center) + spread
@@ -208,11 +211,10 @@ class _Polytope(Support):
         self._corners = Corners(Polyhedron.of(region.matrix, region.bound), clock)
 
     def points(self, directions: Floats) -> Floats:
-        return self._corners.best(directions)[1]
+        return self._corners.best(directions)[2]
 
     def measure(self, directions: Floats) -> tuple[Floats, Floats]:
-        values, points = self._corners.best(directions)
-        return values, np.abs(directions * points).sum(axis=1)
+        return self._corners.best(directions)[:2]
 
     def contains(self, points: Floats, hints: Floats | None = None) -> Mask:
         matrix, bound = self._region.matrix, self._region.bound.values[:, None]

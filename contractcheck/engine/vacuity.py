@@ -57,9 +57,10 @@ def has_runs(assumptions: Rows, futures: Futures, clock: Clock, system: System |
         answer = Solver(window.polyhedron, clock).find_point()
         if answer.status is Status.EMPTY and answer.multipliers is not None:
             raise _clash(assumptions, window, answer.multipliers, system)
+        if not settle:
+            _check_long_run(assumptions, clock)
         if answer.point is not None and futures.extendable:
             return True
-    _check_long_run(assumptions, clock)
     return False
 
 

@@ -44,7 +44,8 @@ class Window:
     """The times 0..`last` of a run. Variables are listed by time in `states`, `inputs` and `signals`.
 
     With `start` the run begins there; without, in any state. Rows count their first time from the window's start,
-    which is sound wherever in a run the window lies. `hypotheses` hold before `last`. The inputs go on for `lookahead`
+    which is sound wherever in a run the window lies. `hypotheses` hold before `last`, and `invariants`, over the
+    states, throughout. The inputs go on for `lookahead`
     more steps. Without `noise` the system is the nominal one, with `offset` in place of w.
     """
 
@@ -56,6 +57,7 @@ class Window:
         *,
         start: Start | None = None,
         hypotheses: Rows | None = None,
+        invariants: Rows | None = None,
         noise: Noise | None = None,
         offset: Vector | None = None,
         lookahead: int = 0,
@@ -80,6 +82,8 @@ class Window:
         assembly.impose(assumptions, self.inputs)
         if hypotheses is not None:
             assembly.impose(hypotheses, self.signals, last - 1)
+        if invariants is not None:
+            assembly.impose(invariants, self.states)
         if start is not None:
             start.impose(assembly, self.states[0], self.inputs[0])
         self.polyhedron = assembly.polyhedron()

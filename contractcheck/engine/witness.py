@@ -9,8 +9,8 @@ import numpy as np
 from contractcheck.engine.continuation import Continuation
 from contractcheck.engine.problem import Problem
 from contractcheck.engine.response import Response, Unrolled
-from contractcheck.engine.rounding import BREACH
-from contractcheck.engine.runs import Run, broken, row_values, simulate, starts_inside
+from contractcheck.engine.rounding import BREACH, REPLAY_ERROR
+from contractcheck.engine.runs import Run, broken, simulate, starts_inside
 from contractcheck.engine.views import View
 from contractcheck.model.arrays import Floats
 from contractcheck.result import Counterexample
@@ -23,7 +23,8 @@ class Witness:
     row: int
     run: Run
     excess: float
-    scale: float
+    doubt: float
+    """The most that rounding could have added to it."""
     continuation: Continuation
 
     @property
@@ -32,8 +33,7 @@ class Witness:
 
     @property
     def breaks(self) -> bool:
-        """Whether the excess is more than rounding could explain."""
-        return self.excess > BREACH * self.scale
+        return self.excess > self.doubt
 
     def counterexample(self, problem: Problem) -> Counterexample:
         own, contract = problem.guarantees.take(np.array([self.row])), problem.contract
@@ -62,9 +62,12 @@ def replay(
     weights: Unrolled,
     state: Floats,
     future: Continuation,
-    scale: float = 0.0,
+    gained: float | None = 0.0,
 ) -> Witness | None:
-    """The run from `state` under the inputs of `future` and the worst noise. None if any of it is inadmissible."""
+    """The run from `state` under the inputs of `future` and the worst noise. None if any of it is inadmissible.
+
+    `gained` bounds what the row gains from the state and inputs missing their constraints by rounding, if that is known.
+    """
     system, inputs = problem.system, future.inputs[: len(weights.inputs)]
     process, measurement = problem.process.points(weights.process), problem.measurement.points(weights.measurement)
     if not (
@@ -77,11 +80,12 @@ def replay(
     run = simulate(system, state, inputs, process, measurement)
     problem.clock.spend(1e-3 + len(inputs) * (5e-6 + 5e-10 * len(system.A.data)))
     own = problem.guarantees.take(np.array([response.row]))
-    recent = slice(len(inputs) - 1 - response.first, None)
+    signals = np.hstack([inputs[-1 - response.depth :], run.outputs[-1 - response.depth :]])
     with np.errstate(over="ignore", invalid="ignore"):
-        excess = float(row_values(own, np.hstack([inputs[recent], run.outputs[recent]]))[-1, 0])
-        scale = max(scale, _sensitivity(problem, response, view, run) + weights.constant[1])
-    return Witness(response.row, run, excess, scale, future) if np.isfinite(excess + scale) else None
+        excess = float(own.matrix.data @ signals[-1 - own.lag, own.signal] - own.bound.values[0])
+        doubt = (BREACH if gained is None else REPLAY_ERROR) * _sensitivity(problem, response, view, run)
+        doubt += BREACH * float(weights.constant[1]) + (gained or 0.0)
+    return Witness(response.row, run, excess, doubt, future) if np.isfinite(excess + doubt) else None
 
 
 def _sensitivity(problem: Problem, response: Response, view: View, run: Run) -> float:
@@ -97,7 +101,7 @@ def _sensitivity(problem: Problem, response: Response, view: View, run: Run) -> 
 
     head = slice(time - response.depth, None)
     own = problem.guarantees.take(np.array([response.row])).matrix.absolute.dense.reshape(-1, problem.guarantees.width)
-    states = np.nan_to_num(np.abs(run.states[head]), nan=np.finfo(float).max)
+    states = np.nan_to_num(np.abs(run.states[head]), nan=np.finfo(float).max)  # Unseen states may overflow.
     outputs = (system.C.absolute @ states.T + system.D.absolute @ np.abs(run.inputs[head].T)).T
     used = own[response.depth :: -1] != 0
     total = (own[response.depth :: -1][used] * np.hstack([np.abs(run.inputs[head]), outputs])[used]).sum()

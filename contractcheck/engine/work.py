@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from contractcheck.engine.findings import Finding
+from contractcheck.engine.horizons import Horizons
 from contractcheck.engine.induction import Induction
 from contractcheck.engine.margins import Margins
 from contractcheck.engine.problem import Problem
-from contractcheck.engine.reach import Horizons, Search
+from contractcheck.engine.reach import Search
 from contractcheck.engine.witness import Witness
 from contractcheck.model.arrays import Ints
 from contractcheck.options import Options

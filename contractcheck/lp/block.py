@@ -125,11 +125,10 @@ class Block:
         if proof is None or proof.multipliers is None:
             return None
         point, feasible = self._polished(form, model, point, slack)
-        # Rounding in the matrix moves the optimum by about this much, times the unit roundoff.
-        scale = proof.scale + float(np.abs(proof.multipliers) @ (self._polyhedron.matrix.absolute @ np.abs(point)))
+        spread = float(np.abs(proof.multipliers) @ (self._polyhedron.matrix.absolute @ np.abs(point)))
         floor = ROUNDING * float(np.abs(cost) @ self._direct.columns)
-        attained = proof.upper - cost @ point <= _GAP * scale + floor
-        return replace(proof, scale=scale, point=point if attained and feasible else None)
+        attained = proof.upper - cost @ point <= _GAP * (proof.scale + spread) + floor
+        return replace(proof, spread=spread, point=point if attained and feasible else None)
 
     def _polished(self, form: Form, model: Model, found: Floats, slack: float) -> tuple[Floats, bool]:
         """The solver's point in the polyhedron's variables, refined if need be, and whether it is feasible."""

@@ -68,3 +68,9 @@ class Answer:
     """One per row; negative only on equalities."""
     point: Floats | None = None
     """A feasible point that attains `upper`, if the solver gave one."""
+    spread: float = 0.0
+    """A relative error in the matrix moves the optimum by that much of this.
+
+    It grows with the point, which may lie in a far corner that has no part in `upper`. So it may widen the margin that
+    a claim has to clear, but must never excuse a miss.
+    """

@@ -118,6 +118,18 @@ class Solver:
         point = Block(capped, self._clock).feasible_point(rows[1])
         return None if point is None else point[:size]
 
+    def smallest(self, cost: Floats, level: float) -> Floats | None:
+        """A point at which `cost` reaches `level`, as near the origin as may be."""
+        size = self.polyhedron.size
+        index = np.arange(size)
+        row = np.concatenate([index, index, size + index, size + index])
+        signs = np.repeat([1.0, -1.0, -1.0, -1.0], size)
+        sizes = Matrix.from_entries((2 * size, 2 * size), row, np.tile(np.append(index, size + index), 2), signs)
+        reached = Polyhedron.of(Matrix.of(-cost[None]), Vector.of([-level]))
+        whole = Polyhedron.meet([self.polyhedron, reached, Polyhedron.of(sizes, Vector.zeros(2 * size))], 2 * size)
+        point = Block(whole, self._clock).feasible_point(np.repeat([0.0, -1.0], size))
+        return None if point is None else point[:size]
+
     def _run(self, work: Callable[[Task], None], tasks: Sequence[Task]) -> None:
         if min(self._clock.threads, len(tasks)) <= 1:
             for task in tasks:
@@ -163,4 +175,5 @@ def _total(answers: list[Answer]) -> Answer:
     for status in (Status.UNBOUNDED, Status.FAILED):
         if status in statuses:
             return Answer(status)
-    return Answer(Status.BOUNDED, sum(a.upper for a in answers), sum(a.scale for a in answers))
+    upper, scale, spread = (sum(getattr(a, part) for a in answers) for part in ("upper", "scale", "spread"))
+    return Answer(Status.BOUNDED, upper, scale, spread=spread)
