@@ -1,8 +1,8 @@
 """The paper's formation study, for any number of agents: `python -m benchmarks.formation complete-100 FOLDER`.
 
 The paper gives no values. Here agents move in a plane, Δt = 0.5, the leader's acceleration is within 1, desired
-displacements change by at most 0.01 a step, each agent's noise lies in a ball of radius 0.01, and all start in formation
-at rest. Each error bound is the noise margin τ plus a nominal bound that is inductive.
+displacements change by at most 0.01 a step, each agent's noise lies in a ball of radius 0.01, and all start in
+formation at rest. Each error bound is the noise margin τ plus a nominal bound that is inductive.
 
 A name is `complete-N` or `cycle-N`. The suffix `-svd` writes consistency with the paper's dense projector in place of
 a cycle basis, and `-uneven` makes every limit and bound a different number.

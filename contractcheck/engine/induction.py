@@ -41,7 +41,7 @@ class Attempt:
         """Rows and times of the base cases that have no slack."""
 
     def note(self, rows: Ints, maxima: Maxima) -> None:
-        self.bounded[rows] |= ~maxima.solved[rows]
+        self.bounded[rows] |= ~maxima.solved[rows] | maxima.failed[rows]
         self.failed[rows] |= maxima.failed[rows]
 
 
@@ -112,7 +112,10 @@ class Induction:
             theta, scale = maxima.settle(due, tau - claim.bound.values[due], budget)
             scale = scale + claim.scale[due] + np.abs(tau)
             attempt.base[time][due] = theta
-            attempt.base_holds[due] &= (theta <= TOUCH * scale) & np.isfinite(scale)
+            holds = (theta <= TOUCH * scale) & np.isfinite(scale)
+            for place in np.flatnonzero(~holds & (theta <= tolerance * scale)).tolist() if claim.is_exact else ():
+                holds[place] = not budget.is_spent and self._starts(int(due[place]), time, claim.bound)
+            attempt.base_holds[due] &= holds
             attempt.note(due, maxima)
             attempt.touching += [(row, time) for row in due[np.abs(theta) <= max(tolerance, TOUCH) * scale].tolist()]
 

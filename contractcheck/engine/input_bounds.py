@@ -93,7 +93,7 @@ class InputBounds:
 
 
 def _left_over(weights: Matrix, rows: Matrix, equality_weights: Matrix, equalities: Matrix) -> Floats:
-    """The nonzero columns of I − weights·rows − equality_weights·equalities, so that nothing rests on the elimination."""
+    """The nonzero columns of I − weights·rows − equality_weights·equalities: nothing rests on the elimination."""
     unit = Matrix.identity(weights.shape[0]).csr
     rest = unit - weights.csr @ rows.csr - equality_weights.csr @ equalities.csr
     terms = unit + weights.absolute.csr @ rows.absolute.csr + equality_weights.absolute.csr @ equalities.absolute.csr

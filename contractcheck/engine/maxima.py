@@ -68,21 +68,25 @@ class Maxima:
         options, batch = self._problem.options, _FIRST_BATCH
         while True:
             theta, scale = self.upper[rows] + offset, self.scale[rows] + np.abs(offset)
-            largest = theta[self.solved[rows]].max(initial=-np.inf)
+            largest = theta[self.solved[rows] & ~self.failed[rows]].max(initial=-np.inf)
             needed = (theta >= -options.tolerance * scale) | (theta > largest + 1e-13 * scale) | options.all_rows
             waiting = np.flatnonzero(needed & ~self.solved[rows])
             if largest > 0 and (theta > options.tolerance * scale)[self.solved[rows]].any():
                 budget.shorten()
             if not len(waiting) or budget.is_spent:
                 return theta, scale
-            if options.all_rows or not self._combine(len(waiting)):
+            if not self._combine(len(waiting)):
                 batch = max(batch, _LARGEST_BATCH // 2) if np.isinf(theta[waiting]).all() else batch
-                chosen = np.sort(rows[waiting[np.argsort(-theta[waiting], kind="stable")[:batch]]])
-                objectives = self.window.objectives(self._problem.guarantees, chosen)
-                self.upper[chosen], self.scale[chosen], self.spread[chosen], self.failed[chosen] = self._solve(
-                    objectives
-                )
-                self.solved[chosen], batch = True, min(2 * batch, _LARGEST_BATCH)
+                order = waiting if options.all_rows else waiting[np.argsort(-theta[waiting], kind="stable")]
+                self._solve_rows(np.sort(rows[order[:batch]]))
+                batch = min(2 * batch, _LARGEST_BATCH)
+
+    def _solve_rows(self, rows: Ints) -> None:
+        """A row whose program fails keeps the bound it had."""
+        table = self._solve(self.window.objectives(self._problem.guarantees, rows))
+        self.failed[rows], self.solved[rows] = table[3], True
+        good = table[3] == 0
+        self.upper[rows[good]], self.scale[rows[good]], self.spread[rows[good]] = table[:3, good]
 
     def _solve(self, objectives: Matrix) -> Floats:
         """The bounds, their scales and spreads, and which programs failed. A window that seems empty proves nothing."""

@@ -119,7 +119,7 @@ class Prober:
 
 
 def _points(solver: Solver, answer: Answer, cost: Floats, target: float) -> Iterator[Floats]:
-    """Points to make a run from. One in a far corner would drown the row's value in rounding, so a small one is first."""
+    """Points to make a run from. One in a far corner would drown the row in rounding, so a small one is first."""
     point = solver.reach(cost, target) if answer.point is None else answer.point
     if point is None:
         return

@@ -66,7 +66,7 @@ def replay(
 ) -> Witness | None:
     """The run from `state` under the inputs of `future` and the worst noise. None if any of it is inadmissible.
 
-    `gained` bounds what the row gains from the state and inputs missing their constraints by rounding, if that is known.
+    `gained` bounds what the row gains from the state and inputs missing their constraints by rounding, if known.
     """
     system, inputs = problem.system, future.inputs[: len(weights.inputs)]
     process, measurement = problem.process.points(weights.process), problem.measurement.points(weights.measurement)

@@ -13,6 +13,7 @@ from contractcheck.lp.check import FEASIBILITY, is_feasible, proves_bound
 from contractcheck.lp.forms import Form, Substituted
 from contractcheck.lp.highs import Model, Style
 from contractcheck.lp.program import ROUNDING, Answer, Polyhedron, Status
+from contractcheck.lp.repair import repaired
 from contractcheck.model.arrays import Floats
 
 _STYLES = (
@@ -92,8 +93,14 @@ class Block:
 
     def _proof(self, form: Form, cost: Floats, error: Floats | float, candidates: Iterable[Floats]) -> Answer | None:
         bound = self._polyhedron.bound.values
-        for duals in candidates:
-            multipliers = form.multipliers(cost, duals)
+
+        def attempts() -> Iterator[Floats]:
+            for count, duals in enumerate(candidates):
+                yield (found := form.multipliers(cost, duals))
+                if count == 1 and (better := repaired(self._polyhedron, cost, found, self._direct.columns)) is not None:
+                    yield better
+
+        for multipliers in attempts():
             terms = multipliers * bound
             if proves_bound(self._polyhedron, cost, multipliers, error) and np.isfinite(terms).all():
                 return Answer(Status.BOUNDED, float(terms.sum()), float(np.abs(terms).sum()), multipliers)

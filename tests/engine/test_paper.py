@@ -101,7 +101,7 @@ def test_results_do_not_depend_on_threads(tmp_path):
 
 @pytest.mark.parametrize(("factor", "verdict"), [(100, "verified"), (0.9, "violated")])
 def test_one_changed_bound_among_many(factor, verdict, tmp_path):
-    """The first follower's error reaches 0.275 at time 2 (0.25 from the leader, 0.02 from its target, 0.005 of noise)."""
+    """The first follower's error reaches 0.275 at time 2 (0.25 by the leader, 0.02 by its target, 0.005 by noise)."""
     study = formation.generate("complete-7")
     matrices, bound = study.guarantee
     bound = np.concatenate([[factor * 0.275], bound[1:]])

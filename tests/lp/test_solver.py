@@ -10,6 +10,7 @@ from contractcheck.clock import Clock, OutOfTime
 from contractcheck.lp import Polyhedron, Solver, Status
 from contractcheck.lp.check import proves_bound
 from contractcheck.lp.rational import exact_upper_bound
+from contractcheck.lp.repair import repaired
 from contractcheck.model.arrays import Matrix, Vector
 
 
@@ -58,6 +59,15 @@ def test_the_check_refuses_wrong_multipliers():
     assert not proves_bound(region, cost, np.array([0, -1.0, -1]))
     assert not proves_bound(region, cost, np.array([1.0, 1e-20, 0]))
     assert not proves_bound(region, cost, np.array([np.nan, 0, 0]))
+
+
+def test_repair_removes_dust_but_not_a_real_residual():
+    region = polyhedron([[1.0, -1, 0], [0, 1, 0], [0, 1, -1]], [0, 1, 5])
+    cost, dusty = np.array([1.0, 0, 0]), np.array([1 + 1e-12, 1, 1e-15])
+    assert not proves_bound(region, cost, dusty)
+    assert proves_bound(region, cost, repaired(region, cost, dusty, np.ones(3)))
+    weak = np.array([1.0, 0, 1e-15])
+    assert not proves_bound(region, weak, repaired(region, weak, dusty, np.ones(3)))
 
 
 def test_reach_gives_a_finite_point_of_an_unbounded_program():
