@@ -1,7 +1,7 @@
 """Numbers that come from `discretize` or from an irrational function.
 
 Their last bits differ between machines. A certificate stores the ones it is about, and they replace those computed
-here if they agree to rounding. A number that could have been typed is never replaced.
+here if they agree to rounding. A number that looks typed is never replaced, and one that occurs twice stays one.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass, replace
+from decimal import Context
 from fractions import Fraction
 from typing import Any
 
@@ -20,6 +21,7 @@ from contractcheck.model.spec import Spec, System
 
 AGREEMENT = 1e-12
 _SAMPLED = ("system.A", "system.B", "system.E", "system.w")
+_SMALL_FACTORS = math.factorial(100)
 
 
 def _entries(array: Matrix | Vector) -> dict[int, Fraction | float]:
@@ -37,15 +39,25 @@ def _with_entries(array: Matrix | Vector, entries: dict[int, Fraction | float]) 
     return Matrix.of(table) if isinstance(array, Matrix) else Vector.of(table)
 
 
+def _looks_typed(value: Fraction) -> bool:
+    """A fraction of short integers, or a decimal of up to 30 digits; 15 if it is a float, as large floats are short."""
+    if max(abs(value.numerator), value.denominator) < 2**32:
+        return True
+    digits = 15 if value == float(value) else 30
+    return value == Fraction(Context(prec=digits).divide(value.numerator, value.denominator))
+
+
 def _computed(array: Matrix | Vector) -> Sparse:
-    """The entries that are neither fractions of short integers nor decimals of up to 15 digits."""
-    return {
-        place: value
-        for place, value in _entries(array).items()
-        if isinstance(value, Fraction)
-        and max(abs(value.numerator), value.denominator) >= 2**32
-        and value != Fraction(f"{float(value):.14e}")
-    }
+    entries = _entries(array).items()
+    return {place: value for place, value in entries if isinstance(value, Fraction) and not _looks_typed(value)}
+
+
+def _origin(value: Fraction) -> Fraction:
+    """The same for a number and its simple multiples: what is left without the sign and the primes below 100."""
+    sides = [abs(value.numerator), value.denominator]
+    for index, side in enumerate(sides):
+        sides[index] //= math.gcd(side, pow(_SMALL_FACTORS, side.bit_length(), side))
+    return Fraction(*sides)
 
 
 def _rewritten(spec: Spec, change: Callable[[str, Matrix | Vector], Matrix | Vector]) -> Spec:
@@ -89,15 +101,17 @@ def _terms(system: System, array: Matrix | Vector) -> dict[int, float]:
 def with_stored(spec: Spec, stored: dict[str, Sparse]) -> tuple[Spec, int]:
     """The spec with the stored numbers in place of its own, and how many of them differ."""
     unused, differing = set(stored), 0
+    factors: dict[Fraction, Fraction] = {}
 
     def substitute(name: str, array: Matrix | Vector) -> Matrix | Vector:
         nonlocal differing
         unused.discard(name)
         entries = _entries(array)
         changed = {place: value for place, value in stored.get(name, {}).items() if value != entries.get(place)}
-        if not changed:
+        sampled = name in _SAMPLED and "discretize" in spec.rounded
+        if sampled and not changed:
             return array
-        terms = _terms(system_of(spec), array) if name in _SAMPLED and "discretize" in spec.rounded else {}
+        terms = _terms(system_of(spec), array) if sampled else {}
         # Terms that cancel to zero on one machine may leave a trace on another.
         own = {place: ZERO for place in terms if not entries.get(place)} | _computed(array)
         for place, value in changed.items():
@@ -106,8 +120,13 @@ def with_stored(spec: Spec, stored: dict[str, Sparse]) -> tuple[Spec, int]:
             require(
                 abs(value - own[place]) <= allowed < math.inf, f"entry {place} of {name} is not what the spec gives"
             )
+        # Changed apart, the two rows of an equation would open into a wedge, and rule out half of the signals.
+        for place, value in () if sampled else own.items():
+            factor = changed.get(place, value) / value
+            alike = factors.setdefault(_origin(value), factor) == factor
+            require(alike, f"entry {place} of {name} has a multiple in the spec, and the two are not changed alike")
         differing += len(changed)
-        return _with_entries(array, entries | changed)
+        return _with_entries(array, entries | changed) if changed else array
 
     result = _rewritten(spec, substitute)
     require(not unused, f"numbers are stored for {min(unused, default='')}, but the spec does not compute them")
