@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from contractcheck.model.spec import Component, Spec
 from contractcheck.network.graph import feeders_of, instant_order
 from contractcheck.network.inquiry import Inquiry
+from contractcheck.network.realizability import unrealizable
 from contractcheck.network.session import Session
 from contractcheck.network.start import Onset, onset_of, unconcerned
 from contractcheck.network.wiring import Wiring
@@ -59,10 +60,13 @@ class _Composer:
         parts = [(part, self._onset(part)) for part in spec.components]
         wiring = Wiring(contract.inputs, contract.outputs, contract, parts)
         inquiry = Inquiry(wiring, options, session.clock, rounded=bool(spec.rounded), refinement=False)
+        warnings: list[str] = []
         with session.until_stopped():
             session.clock.spend()  # If a part's check was cut short, nothing may be built on it.
             inquiry.run(self._untrusted(wiring))
-        return _result(spec, options, inquiry, fresh, session)
+            warnings = unrealizable((part for part in spec.components if part.spec not in users), session.clock)
+        result = _result(spec, options, inquiry, fresh, session)
+        return replace(result, warnings=(*result.warnings, *warnings))
 
     def _check(self, spec: Spec, name: str, options: Options) -> _Checked:
         session = self._session

@@ -156,16 +156,20 @@ class Prover:
         bound = self._wiring.rows.bound
         theta, scale = answer.upper - float(bound.values[goal]), answer.scale + abs(float(bound.values[goal]))
         support = frozenset(origin[answer.multipliers != 0].tolist())
-        if theta < -self._tolerance * scale:
+        tolerance = self._tolerance * scale
+        band = tolerance + ROUNDING * answer.spread
+        if theta < -band:
             return Implication(True, theta, support)
-        if theta > self._tolerance * scale:
+        if theta > band:
             return Implication(theta=theta)
         terms = dict(zip(cost.col.tolist(), cost.fractions.tolist(), strict=True))
         upper = exact_upper_bound(solver.polyhedron, terms, answer.multipliers, self._clock)
         if upper is not None and upper <= bound.fractions[goal]:
             return Implication(True, float(upper - bound.fractions[goal]), support, exact=True)
+        # A θ that is negative only by the rounding of a far corner says nothing of the true miss.
+        touches = -tolerance <= theta <= TOUCH * scale
         # Round a loop, what a proof misses by could add up over time.
-        if self._rounded and theta <= TOUCH * scale and all(near.rows[row] == ALWAYS for row in support):
+        if self._rounded and touches and all(near.rows[row] == ALWAYS for row in support):
             return Implication(True, min(theta, 0.0), support)
         return Implication(theta=theta, borderline=True)
 

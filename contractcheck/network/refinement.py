@@ -8,6 +8,7 @@ from contractcheck.errors import Location, SpecError
 from contractcheck.model.rows import Rows
 from contractcheck.model.spec import Component, Spec
 from contractcheck.network.inquiry import Inquiry
+from contractcheck.network.realizability import unrealizable
 from contractcheck.network.session import Session
 from contractcheck.network.start import unconcerned
 from contractcheck.network.wiring import Wiring
@@ -28,10 +29,11 @@ def refines(a: Spec, b: Spec, options: Options, progress: Callable[[str], None] 
     part = Component(name=a.name, contract=new, strictly_causal=False)
     wiring = Wiring((*old.inputs, *unknown), new.outputs, old, [(part, unconcerned(len(new.inputs)))])
     inquiry = Inquiry(wiring, options, session.clock, rounded=bool(a.rounded or b.rounded), refinement=True)
+    warnings = [str(warning) for warning in (*a.warnings, *b.warnings)]
     with session.until_stopped():
         inquiry.run()
+        warnings += unrealizable([part], session.clock)
     rows = tuple(inquiry.rows(session.cut_short))
-    warnings = [str(warning) for warning in (*a.warnings, *b.warnings)]
     warnings += (f"{b.name} has no input '{name}', so nothing is assumed of it" for name in unknown)
     summary = Summary(
         states=0,

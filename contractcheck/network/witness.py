@@ -17,7 +17,7 @@ from contractcheck.engine.continuation import LOOPS, Continuation, Futures
 from contractcheck.engine.rounding import BREACH
 from contractcheck.engine.runs import broken, row_values
 from contractcheck.engine.window import InputWindow
-from contractcheck.lp import Polyhedron, Solver, Status
+from contractcheck.lp import Answer, Polyhedron, Solver, Status
 from contractcheck.model.arrays import Floats, Ints
 from contractcheck.model.rows import Rows
 from contractcheck.network.wiring import Wiring
@@ -129,23 +129,45 @@ class Search:
                 ceiling = min(ceiling, answer.upper - limit)
             if ceiling == -math.inf or (breach_only and ceiling <= 0):
                 return
-            point = answer.point
-            if point is None and answer.status is not Status.EMPTY:
-                point = solver.reach(cost, limit + (abs(limit) or float(np.abs(cost).max(initial=1))))
-            if point is None or (breach_only and cost @ point <= limit):
+            if breach_only and answer.upper <= limit:
                 continue
-            signals = point[window.inputs]
-            future = (
-                futures.checked(signals, period, point[window.drift]) if period else futures.continuation(signals, time)
-            )
-            if future is not None and _keeps(kept, brief, last, future.inputs):
-                scale = answer.scale + float(np.abs(cost) @ np.abs(point)) + abs(limit)
+            attained = False
+            for point in _points(solver, answer, cost, limit):
+                signals = point[window.inputs]
+                if period:
+                    future = futures.checked(signals, period, point[window.drift])
+                else:
+                    future = futures.continuation(signals, time)
+                if future is None or not _keeps(kept, brief, last, future.inputs):
+                    break
+                scale = answer.scale + _terms(solver.polyhedron, answer, cost, point) + abs(limit)
                 excess = float(row_values(target, future.inputs[: time + 1])[time, 0])
-                yield Witness(
-                    goal, future.inputs[: time + 1], excess, excess > BREACH * scale, _described(future, time)
-                )
-                if excess >= ceiling - _ATTAINED * scale or (ceiling == math.inf and excess > BREACH * scale):
-                    return
+                breaks = excess > BREACH * scale
+                yield Witness(goal, future.inputs[: time + 1], excess, breaks, _described(future, time))
+                attained = excess >= ceiling - _ATTAINED * scale or (ceiling == math.inf and breaks)
+                if breaks or answer.upper <= limit:
+                    break
+            if attained:
+                return
+
+
+def _points(solver: Solver, answer: Answer, cost: Floats, limit: float) -> Iterator[Floats]:
+    """The solver's best point, and then a small one: in a far corner, rounding may drown the breach."""
+    point, level = answer.point, answer.upper - BREACH * answer.scale
+    if point is None and answer.status is not Status.EMPTY:
+        target = limit + (abs(limit) or float(np.abs(cost).max(initial=1)))
+        point, level = solver.reach(cost, target), min(level, target)
+    if point is not None:
+        yield point
+        if (small := solver.smallest(cost, level)) is not None:
+            yield small
+
+
+def _terms(polyhedron: Polyhedron, answer: Answer, cost: Floats, point: Floats) -> float:
+    """The size at `point` of the cost's terms, and of the rows that bound it, which a run may miss a little."""
+    size = np.abs(point)
+    spread = 0.0 if answer.multipliers is None else np.abs(answer.multipliers) @ (polyhedron.matrix.absolute @ size)
+    return float(np.abs(cost) @ size + spread)
 
 
 def _keeps(kept: Rows, brief: Rows, last: Ints, signals: Floats) -> bool:

@@ -216,3 +216,50 @@ def test_all_rows_gives_each_theta_exactly(bench):
     text = chain.even(40)
     assert any(row.bounded for row in verify_text(bench, text).guarantees)
     assert not any(row.bounded for row in verify_text(bench, text, all_rows=True).guarantees)
+
+
+def balance(bench, reach):
+    """z = 0 exactly, but in floats 3·0.1 − 0.3 leaves 5e-17 of r."""
+    parts = {
+        "split": bench.part("r", "y w", [], ["y == 0.1*r", "w == 0.3*r"]),
+        "join": bench.part("y w", "z", [], ["z == 3*y - w"]),
+    }
+    return parts, [f"0.7*{reach} <= r <= {reach}"]
+
+
+@pytest.mark.parametrize("reach", ["1e15", "1e15*cos(1e-9)"])
+def test_rounding_in_a_far_corner_is_no_slack(bench, reach):
+    assert bench.verify(*balance(bench, reach), ["z >= 0.01"]).verdict != "verified"
+
+
+@pytest.mark.parametrize("reach", ["1e6", "1e9", "1e15"])
+def test_rounding_in_a_far_corner_neither_breaks_nor_spoils_a_tight_row(bench, reach):
+    result = bench.verify(*balance(bench, reach), ["z == 0"])
+    assert [(row.verdict, row.theta_step) for row in result.guarantees] == [("verified", 0)] * 2
+
+
+@pytest.mark.parametrize("reach", ["1e9", "1e12", "1e15"])
+def test_a_generous_range_does_not_hide_a_small_breach(bench, reach):
+    parts = {
+        "coarse": bench.part("r", "y", [], ["abs(y - r) <= 1"]),
+        "fine": bench.part("y", "z", [], ["abs(z - y) <= 0.001"]),
+    }
+    result = bench.verify(parts, [f"abs(r) <= {reach}"], ["z - r <= 1.0005"])
+    assert result.verdict == "violated"
+    assert result.counterexample.excess == pytest.approx(0.0005)
+
+
+@pytest.mark.parametrize(
+    ("assumptions", "guarantees", "warned"),
+    [
+        ([], ["y == r", "abs(y) <= 1"], True),
+        (["abs(r) <= 1.1"], ["y == r", "abs(y) <= 1"], True),
+        (["abs(r) <= 1"], ["y == r", "abs(y) <= 1"], False),
+        (["abs(r) <= 1"], ["y == r", "abs(y[k] - y[k-1]) <= 1"], True),
+        (["abs(r) <= 1", "r[k] == 2*r[k-1]"], ["y == r", "y == 0"], False),  # Only r = 0 can go on for ever.
+    ],
+)
+def test_a_contract_that_no_part_can_keep_is_pointed_out(bench, assumptions, guarantees, warned):
+    part = bench.part("r", "y", assumptions, guarantees)
+    for result in (bench.verify({"a": part}, assumptions, ["r <= 1"]), bench.refines(part, part)):
+        assert any("no system can keep the contract of a" in text for text in result.warnings) == warned
