@@ -94,7 +94,7 @@ def _confirmed(spec: Spec, confirmation: Confirmation) -> list[str]:
         )
     else:
         name, time = rows.names[confirmation.violation.guarantee], confirmation.violation.time
-        lines.append(f"An admissible run breaks {name} at time {time}, by {shown(confirmation.excess)}.")
+        lines.append(f"An admissible run breaks {name} at time {time}, by about {shown(confirmation.excess)} or more.")
     if spec.rounded:
         lines.append(f"This is about the floating-point numbers computed for {', '.join(spec.rounded)}.")
     if confirmation.differing:

@@ -128,14 +128,15 @@ def _paper(work: Work, iota: int, alone: bool) -> None:
     if work.window_size(iota) * (iota + 2) > 10 * LARGEST_WINDOW:
         raise MemoryError
     tau, error = _tau(work, work.until(1 if alone else 0.2))
+    is_stable = work.eigenvalue is not None and abs(work.eigenvalue) < STABLE_BELOW
     budget = Budget(work.clock, grace=work.effort if alone else 1.0, thorough=alone or work.options.all_rows)
     attempt = work.induction.by_paper(iota, tau, error, budget)
     for row, (finding, first) in enumerate(zip(work.found, work.problem.guarantees.first.tolist(), strict=True)):
         finding.take_induction(attempt, row, first, Argument.PAPER)
         if not attempt.proved[row]:
             finding.safe_until = iota if attempt.base_holds[row] else -1
-            finding.why = findings.paper_failure(attempt, row, tau[row]) if alone else finding.why
-    if alone and work.eigenvalue is not None and abs(work.eigenvalue) < STABLE_BELOW:
+            finding.why = findings.paper_failure(attempt, row, tau[row], is_stable) if alone else finding.why
+    if alone and is_stable:
         work.clock.report("Algorithm 4")
         cutoffs = paper_cutoffs(work.problem, work.margins, work.until(0.5))
         for finding, cutoff in zip(work.found, cutoffs.tolist(), strict=True):

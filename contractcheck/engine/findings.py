@@ -136,8 +136,10 @@ def _unstable(search: Search) -> Why:
     )
 
 
-def paper_failure(attempt: Attempt, row: int, tau: float) -> Why:
+def paper_failure(attempt: Attempt, row: int, tau: float, is_stable: bool) -> Why:
     """Why the paper's algorithm does not prove a row. Its "false" never means violated."""
+    if tau == math.inf and is_stable:
+        return "no bound on τ was found: the response is too slow or too ill-conditioned to be summed", _TO_AUTO
     if tau == math.inf:
         return "τ has no finite bound: noise drives a mode that it sees and that does not die out (Theorem 6)", _TO_AUTO
     if attempt.failed[row]:

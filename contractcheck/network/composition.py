@@ -9,8 +9,8 @@ from contractcheck.model.spec import Component, Spec
 from contractcheck.network.graph import feeders_of, instant_order
 from contractcheck.network.inquiry import Inquiry
 from contractcheck.network.realizability import unrealizable
-from contractcheck.network.session import Session
 from contractcheck.network.start import Onset, onset_of, unconcerned
+from contractcheck.network.supervisor import Supervisor
 from contractcheck.network.wiring import Wiring
 from contractcheck.options import Options
 from contractcheck.result import Counterexample, Result, RowResult, Summary, Verdict, overall
@@ -26,8 +26,8 @@ def verify_network(spec: Spec, options: Options, progress: Callable[[str], None]
     of its initial set, then the rows of the parts' own systems. Raises `SpecError` for an algebraic loop, for
     contradictory rows, and for an error in a part's system.
     """
-    session = Session(options, progress)
-    return replace(_Composer(session).network(spec, options), seconds=session.seconds)
+    supervisor = Supervisor(options, progress)
+    return replace(_Composer(supervisor).network(spec, options), seconds=supervisor.seconds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +41,12 @@ class _Checked:
 class _Composer:
     """Verifies each part's file once, however often and however deep it is used."""
 
-    def __init__(self, session: Session) -> None:
-        self._session = session
+    def __init__(self, supervisor: Supervisor) -> None:
+        self._supervisor = supervisor
         self._checked: dict[Spec, _Checked] = {}
 
     def network(self, spec: Spec, options: Options) -> Result:
-        session, contract = self._session, spec.contract
+        supervisor, contract = self._supervisor, spec.contract
         instant_order(spec.components, feeders_of(spec.components))  # A loop is reported before any long work.
         users: dict[Spec, list[str]] = {}
         for part in spec.components:
@@ -59,24 +59,24 @@ class _Composer:
                 fresh.append((_label(names), self._checked[inner].result))
         parts = [(part, self._onset(part)) for part in spec.components]
         wiring = Wiring(contract.inputs, contract.outputs, contract, parts)
-        inquiry = Inquiry(wiring, options, session.clock, rounded=bool(spec.rounded), refinement=False)
+        inquiry = Inquiry(wiring, options, supervisor.clock, rounded=bool(spec.rounded), refinement=False)
         warnings: list[str] = []
-        with session.until_stopped():
-            session.clock.spend()  # If a part's check was cut short, nothing may be built on it.
+        with supervisor.until_stopped():
+            supervisor.clock.spend()  # If a part's check was cut short, nothing may be built on it.
             inquiry.run(self._untrusted(wiring))
-            warnings = unrealizable((part for part in spec.components if part.spec not in users), session.clock)
-        result = _result(spec, options, inquiry, fresh, session)
+            warnings = unrealizable((part for part in spec.components if part.spec not in users), supervisor.clock)
+        result = _result(spec, options, inquiry, fresh, supervisor)
         return replace(result, warnings=(*result.warnings, *warnings))
 
     def _check(self, spec: Spec, name: str, options: Options) -> _Checked:
-        session = self._session
+        supervisor = self._supervisor
         onset, result = unconcerned(len(spec.contract.inputs)), None
-        with session.until_stopped():
-            session.clock.spend()
-            session.clock.report(f"verifying {name}")
-            result = self.network(spec, options) if spec.components else _system(spec, options, session)
-            onset = onset_of(spec, session.clock)
-        return _Checked(result or _undecided(spec, session), onset)
+        with supervisor.until_stopped():
+            supervisor.clock.spend()
+            supervisor.clock.report(f"verifying {name}")
+            result = self.network(spec, options) if spec.components else _system(spec, options, supervisor)
+            onset = onset_of(spec, supervisor.clock)
+        return _Checked(result or _undecided(spec, supervisor), onset)
 
     def _onset(self, part: Component) -> Onset:
         checked = None if part.spec is None else self._checked.get(part.spec)
@@ -99,17 +99,17 @@ def _settings(options: Options, own: Options) -> Options:
     return replace(options, **{name: getattr(own, name) for name in unset})
 
 
-def _system(spec: Spec, options: Options, session: Session) -> Result:
+def _system(spec: Spec, options: Options, supervisor: Supervisor) -> Result:
     from contractcheck.engine.decide import verify_system  # A network of bare contracts does without its imports.
 
-    result = verify_system(spec, options, session.clock)
+    result = verify_system(spec, options, supervisor.clock)
     if result.interrupted:
-        session.interrupt()
+        supervisor.interrupt()
     return result
 
 
-def _undecided(spec: Spec, session: Session) -> Result:
-    rows, (reason, advice) = spec.contract.guarantees, session.cut_short
+def _undecided(spec: Spec, supervisor: Supervisor) -> Result:
+    rows, (reason, advice) = spec.contract.guarantees, supervisor.cut_short
     texts = (rows.text(index, spec.contract.signals) for index in range(len(rows)))
     guarantees = tuple(
         RowResult(name=name, inequality=text, verdict=Verdict.UNKNOWN, reason=reason, advice=advice)
@@ -125,9 +125,9 @@ def _label(names: Sequence[str]) -> str:
 
 
 def _result(
-    spec: Spec, options: Options, inquiry: Inquiry, parts: Sequence[tuple[str, Result]], session: Session
+    spec: Spec, options: Options, inquiry: Inquiry, parts: Sequence[tuple[str, Result]], supervisor: Supervisor
 ) -> Result:
-    rows = inquiry.rows(session.cut_short)
+    rows = inquiry.rows(supervisor.cut_short)
     runs: list[Counterexample] = list(filter(None, [inquiry.counterexample()]))
     warnings = dict.fromkeys(map(str, spec.warnings))
     for label, result in parts:
@@ -156,5 +156,5 @@ def _result(
         summary=summary,
         warnings=tuple(warnings),
         expect=spec.expect,
-        interrupted=session.interrupted,
+        interrupted=supervisor.interrupted,
     )

@@ -9,8 +9,8 @@ from contractcheck.model.rows import Rows
 from contractcheck.model.spec import Component, Spec
 from contractcheck.network.inquiry import Inquiry
 from contractcheck.network.realizability import unrealizable
-from contractcheck.network.session import Session
 from contractcheck.network.start import unconcerned
+from contractcheck.network.supervisor import Supervisor
 from contractcheck.network.wiring import Wiring
 from contractcheck.options import Options
 from contractcheck.result import Result, Summary, Verdict, overall
@@ -22,18 +22,18 @@ def refines(a: Spec, b: Spec, options: Options, progress: Callable[[str], None] 
     Only the contracts are compared, and signals match by name. `Result.guarantees` holds B's guarantees, then A's
     assumptions. Raises `SpecError` if the signals do not fit or the rows contradict each other.
     """
-    session = Session(options, progress)
+    supervisor = Supervisor(options, progress)
     _check_signals(a, b)
     new, old = a.contract, b.contract
     unknown = [name for name in new.inputs if name not in old.inputs]
     part = Component(name=a.name, contract=new, strictly_causal=False)
     wiring = Wiring((*old.inputs, *unknown), new.outputs, old, [(part, unconcerned(len(new.inputs)))])
-    inquiry = Inquiry(wiring, options, session.clock, rounded=bool(a.rounded or b.rounded), refinement=True)
+    inquiry = Inquiry(wiring, options, supervisor.clock, rounded=bool(a.rounded or b.rounded), refinement=True)
     warnings = [str(warning) for warning in (*a.warnings, *b.warnings)]
-    with session.until_stopped():
+    with supervisor.until_stopped():
         inquiry.run()
-        warnings += unrealizable([part], session.clock)
-    rows = tuple(inquiry.rows(session.cut_short))
+        warnings += unrealizable([part], supervisor.clock)
+    rows = tuple(inquiry.rows(supervisor.cut_short))
     warnings += (f"{b.name} has no input '{name}', so nothing is assumed of it" for name in unknown)
     summary = Summary(
         states=0,
@@ -52,8 +52,8 @@ def refines(a: Spec, b: Spec, options: Options, progress: Callable[[str], None] 
         counterexample=inquiry.counterexample(),
         summary=summary,
         warnings=tuple(dict.fromkeys(warnings)),
-        seconds=session.seconds,
-        interrupted=session.interrupted,
+        seconds=supervisor.seconds,
+        interrupted=supervisor.interrupted,
     )
 
 

@@ -15,7 +15,7 @@ from contractcheck.result import Argument, Counterexample, Result, RowResult, Su
 ROWS_IN_FULL = 24
 """A contract with more rows shows only its worst."""
 WORST_ROWS = 10
-BOUNDED_NOTE = "≤ marks a θ that was only bounded, through other rows; --all solves each."
+BOUNDED_NOTE = "≤ marks a θ that was only bounded from above; --all solves each."
 _GRAVITY = {Verdict.ERROR: 0, Verdict.VIOLATED: 0, Verdict.UNKNOWN: 1, Verdict.VERIFIED: 2}
 
 

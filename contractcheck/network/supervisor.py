@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,9 +11,9 @@ from contractcheck.network.reasons import INTERRUPTED, OUT_OF_TIME, Doubt
 from contractcheck.options import Options
 
 
-class Session:
+class Supervisor:
     def __init__(self, options: Options, progress: Callable[[str], None] | None) -> None:
-        self.clock = Clock(options.timeout, progress, options.threads or os.cpu_count() or 1)
+        self.clock = Clock(options.timeout, progress, options.threads)
         self.interrupted = False
         self._began = time.perf_counter()
 
