@@ -200,7 +200,7 @@ class Horizon:
         functionals = left.reshape(len(offsets), memory * width)
         if tracking.tracks:
             boundary = np.vstack([block @ tracking.gain for block in self.response.blocks(self._view, index)])
-            functionals = functionals + boundary[index - offsets]
+            functionals[:, : boundary.shape[1]] += boundary[index - offsets]
         error = np.zeros(functionals.shape) + (0 if allowance is None else np.tile(allowance[:width], memory))
         leftover = bounds.support.measure(bounds.coordinates(functionals, error))
         self._lower_to(slice(index - offsets[-1], index - offsets[0] + 1), (kept[:, offsets] + leftover)[:, ::-1])

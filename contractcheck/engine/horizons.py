@@ -44,7 +44,9 @@ class Horizons:
         driven = np.bincount(rows.signal, rows.depth[rows.matrix.row] > 0, rows.width) > 0
         is_level = (rows.depth == 0) & (np.bincount(rows.matrix.row, driven[rows.signal], len(rows)) > 0)
         rates = rows.take(np.flatnonzero(~is_level))
-        return (rates, InputBounds(rates, self._depth, self._problem.clock)) if is_level.any() else None
+        return (
+            (rates, InputBounds(rates, max(self._depth, rows.memory), self._problem.clock)) if is_level.any() else None
+        )
 
     def _tracking(self, view: View, assumptions: Rows, bounds: InputBounds) -> Tracking:
         tracking = self._trackings.get((view, bounds)) or Tracking(self._problem, assumptions, bounds, view)

@@ -61,21 +61,30 @@ class Induction:
     def __init__(self, problem: Problem, margins: Margins) -> None:
         self._problem, self._margins = problem, margins
         self._shortcuts = Shortcuts(problem)
-        self._first_steps: dict[int, Maxima] = {}
+        self._first_steps: dict[tuple[int, int], Maxima] = {}
         self._invariants: Rows | None = None
+        self._lookahead = problem.assumptions.memory
+        """Assumptions on later samples can limit the present one. The paper's own programs leave them out."""
 
     def find_invariants(self) -> None:
         """From now on the step of the real system also assumes what can be proved about single states."""
         if self._invariants is None:
             self._invariants = state_invariants(self._problem, self._noise)
 
-    def first_step(self, time: int) -> Maxima:
+    def first_step(self, time: int, lookahead: int = 0) -> Maxima:
         """The nominal system's maxima at `time`, from the initial set."""
-        if time not in self._first_steps:
+        if (time, lookahead) not in self._first_steps:
             problem = self._problem
-            window = Window(problem.system, problem.assumptions, time, start=problem.start, offset=self._margins.offset)
-            self._first_steps[time] = Maxima(problem, window, self._shortcuts, f"time {time}")
-        return self._first_steps[time]
+            window = Window(
+                problem.system,
+                problem.assumptions,
+                time,
+                start=problem.start,
+                offset=self._margins.offset,
+                lookahead=lookahead,
+            )
+            self._first_steps[time, lookahead] = Maxima(problem, window, self._shortcuts, f"time {time}")
+        return self._first_steps[time, lookahead]
 
     def by_paper(self, iota: int, tau: Floats, error: Floats, budget: Budget) -> Attempt:
         """The nominal system against the bounds less τ^ε, which rounding may have moved by `error`."""
@@ -108,7 +117,7 @@ class Induction:
             if not len(due):
                 continue
             tau = np.zeros(len(due)) if claim.nominal else self._margins.at(time)[due]
-            maxima = self.first_step(time)
+            maxima = self.first_step(time, 0 if claim.nominal else self._lookahead)
             theta, scale = maxima.settle(due, tau - claim.bound.values[due], budget)
             scale = scale + claim.scale[due] + np.abs(tau)
             attempt.base[time][due] = theta
@@ -132,6 +141,7 @@ class Induction:
                 invariants=None if claim.nominal else self._invariants,
                 noise=None if claim.nominal else self._noise,
                 offset=self._margins.offset if claim.nominal else None,
+                lookahead=0 if claim.nominal else self._lookahead,
             )
             maxima = Maxima(problem, window, self._shortcuts, f"induction step, history {attempt.iota}")
             theta, scale = maxima.settle(rows, -bound.values[rows], budget)
@@ -159,7 +169,9 @@ class Induction:
 
     def _starts(self, row: int, time: int, bound: Vector) -> bool:
         problem = self._problem
-        window = Window(problem.system, problem.assumptions, time, start=problem.start, noise=self._noise)
+        window = Window(
+            problem.system, problem.assumptions, time, start=problem.start, noise=self._noise, lookahead=self._lookahead
+        )
         return self._confirm(window, Solver(window.polyhedron, problem.clock), row, bound)
 
     def _confirm(self, window: Window, solver: Solver, row: int, bound: Vector) -> bool:

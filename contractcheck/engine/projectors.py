@@ -48,19 +48,21 @@ def _echelon(table: Floats) -> Floats | None:
     from scipy.linalg import qr, solve_triangular
 
     table = table / np.abs(table[:, :-1]).max(axis=1, keepdims=True)
-    unit = np.abs(table).max(axis=0)
+    unit = np.abs(table[:, :-1]).max(axis=0)
     unit[unit == 0] = 1
-    scaled = table / unit
+    scaled = table / np.append(unit, 1)
     basis, triangle, order = qr(scaled[:, :-1], mode="economic", pivoting=True)
     strength = np.abs(triangle.diagonal())
     rank = np.count_nonzero(strength > _WELL_CONDITIONED * strength[0])
-    pivots, solved = order[:rank], np.zeros((rank, len(unit)))
+    pivots, solved = order[:rank], np.zeros((rank, scaled.shape[1]))
     for _ in range(2):
         solved += solve_triangular(triangle[:rank, :rank], basis[:, :rank].T @ (scaled - scaled[:, pivots] @ solved))
-    ratio = unit / unit[pivots, None]
-    whole = np.rint(solved * ratio)
-    is_whole = np.abs(solved - whole / ratio) <= _NEARLY_WHOLE
-    solved[is_whole] = (whole / ratio)[is_whole]
-    if np.abs(scaled - scaled[:, pivots] @ solved).max() > ROUNDING:
+    rows, values, ratio = solved[:, :-1], solved[:, -1], unit / unit[pivots, None]
+    whole = np.rint(rows * ratio)
+    is_whole = np.abs(rows - whole / ratio) <= _NEARLY_WHOLE
+    rows[is_whole] = (whole / ratio)[is_whole]
+    missed = np.abs(scaled - scaled[:, pivots] @ solved)
+    terms = np.abs(scaled[:, -1]) + np.abs(scaled[:, pivots]) @ np.abs(values)
+    if missed[:, :-1].max() > ROUNDING or (missed[:, -1] > ROUNDING * terms).any():
         return None
-    return np.asarray(np.where(is_whole, whole, solved * ratio))
+    return np.column_stack([np.where(is_whole, whole, rows * ratio), values / unit[pivots]])

@@ -92,7 +92,10 @@ class Search:
         while not self.finished and clock.effort <= until:
             clock.report(f"row {horizon.response.row + 1}: safe up to time {self.safe_until:,}")
             upper, scale = horizon.bounds(self._next)
-            limit = BREACH * scale if self._doubt else -ROUNDING * scale - horizon.error
+            margin = ROUNDING * scale + horizon.error
+            limit = -margin
+            if self._doubt is not None:  # No proof is in reach now; what is left is to find a violation.
+                limit = np.minimum(margin, BREACH * scale) if self._missed > self._next else BREACH * scale
             suspects = np.flatnonzero(~(upper <= limit))
             if self.violation and not (self._next + suspects + self._depth < self.violation[0]).any():
                 self._pass(self.violation[0] - self._depth)
@@ -222,6 +225,10 @@ class Search:
                 self.witness, self.violation = witness, (witness.time, witness.excess)
         return witness is not None and witness.breaks
 
+    def _miss(self, index: int, upper: float, scale: float) -> None:
+        if upper > ROUNDING * scale + self.horizon.error:
+            self._missed = min(self._missed, index)
+
     def _examine(self, index: int, limit: float, bound: tuple[float, float]) -> None:
         horizon = self.horizon
         upper, scale = bound
@@ -241,12 +248,14 @@ class Search:
             hidden = max(BREACH * scale, 0.0 if probe.witness is None else probe.witness.doubt)
             if upper > _SLIGHT * scale:
                 trouble = Obstacle.DEAD_END if probe.dead_end else Obstacle.NUMERICAL
-                self._missed, self._failures = min(self._missed, index), self._failures + 1
+                self._failures += 1
                 self.finished = self._failures >= _MOST_FAILURES and not horizon.tracking.separable
+            self._miss(index, upper, scale)
             if horizon.tracking.separable and 0 < upper <= 2 * hidden:
                 # Rounding in the replay hides an excess this small, so look next for one that it cannot hide.
                 later = horizon.bounds(index)[0] > 1.5 * hidden
                 self._doubt, index = self._doubt or trouble, index + int(np.append(later[1:], True).argmax())
+        self._miss(index, upper, scale)
         if not upper <= (TOUCH * scale if index < _FIRST_STEPS else -ROUNDING * scale - horizon.error):
             self._doubt = self._doubt or trouble
         return self._pass(index + 1)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Block:
     def __init__(self, polyhedron: Polyhedron, clock: Clock) -> None:
         self._polyhedron, self._clock = polyhedron, clock
         self._direct = Form(polyhedron)
-        self._ways: list[tuple[Form, Style]] = [(self._direct, style) for style in _STYLES]
+        self._substituted: Form | None = None
         self._models: dict[tuple[int, Form, Style], Model] = {}
         self._prepared = False
         clash = self._direct.ranges.clash()
@@ -44,8 +45,20 @@ class Block:
         if not self._prepared and self._empty is None and self._polyhedron.size >= _SUBSTITUTE_FROM:
             self._prepared = True
             self._clock.spend(1e-2 + 2e-6 * len(self._polyhedron.matrix.data))
-            if (form := Substituted.of(self._direct.ranges)) is not None:
-                self._ways.insert(0, (form, _SUBSTITUTED_STYLE))
+            self._substituted = Substituted.of(self._direct.ranges)
+
+    @cached_property
+    def _near(self) -> Form:
+        return Form(self._polyhedron, ignore_far=True)
+
+    def _ways(self) -> Iterator[tuple[Form, Style]]:
+        if self._substituted is not None:
+            yield self._substituted, _SUBSTITUTED_STYLE
+        yield self._direct, _STYLES[0]
+        if (self._near.columns != self._direct.columns).any():
+            yield self._near, _STYLES[0]
+        for style in _STYLES[1:]:
+            yield self._direct, style
 
     def maximize(
         self, cost: Floats, cost_error: Floats | None = None, lane: int = 0, slack: float = FEASIBILITY
@@ -59,7 +72,7 @@ class Block:
         if not self._polyhedron.size:
             return Answer(Status.BOUNDED, 0.0, 0.0, np.zeros(len(self._polyhedron.bound)), np.zeros(0))
         best = Answer(Status.FAILED)
-        for form, style in self._ways:
+        for form, style in self._ways():
             if cost_error is not None and style is _STYLES[1]:
                 style = _STYLES[2]
             # Only once free variables are basic can the allowance not hide a residual that the solver tolerates.
@@ -83,10 +96,10 @@ class Block:
 
     def feasible_point(self, cost: Floats) -> Floats | None:
         """A point that the solver holds to be best for `cost`. Only its feasibility is checked."""
-        for style in _STYLES if self._empty is None else ():
-            model = Model(self._direct, style, self._clock)
-            if model.run(cost) is Status.BOUNDED:
-                point, feasible = self._polished(self._direct, model, model.solution()[0], FEASIBILITY)
+        for form, style in self._ways() if self._empty is None else ():
+            model = Model(form, style, self._clock)
+            if model.run(form.cost(cost)) is Status.BOUNDED:
+                point, feasible = self._polished(form, model, model.solution()[0], FEASIBILITY)
                 if feasible:
                     return point
         return None
@@ -133,14 +146,13 @@ class Block:
             return None
         point, feasible = self._polished(form, model, point, slack)
         spread = float(np.abs(proof.multipliers) @ (self._polyhedron.matrix.absolute @ np.abs(point)))
-        floor = ROUNDING * float(np.abs(cost) @ self._direct.columns)
-        attained = proof.upper - cost @ point <= _GAP * (proof.scale + spread) + floor
+        attained = proof.upper - cost @ point <= _GAP * proof.scale + ROUNDING * (spread + np.abs(cost) @ np.abs(point))
         return replace(proof, spread=spread, point=point if attained and feasible else None)
 
     def _polished(self, form: Form, model: Model, found: Floats, slack: float) -> tuple[Floats, bool]:
         """The solver's point in the polyhedron's variables, refined if need be, and whether it is feasible."""
         point = form.point(found)
-        if is_feasible(self._polyhedron, point, self._direct.columns, slack):
+        if is_feasible(self._polyhedron, point, slack):
             return point, True
         point = form.point(model.refined_point(found))
-        return point, is_feasible(self._polyhedron, point, self._direct.columns, slack)
+        return point, is_feasible(self._polyhedron, point, slack)

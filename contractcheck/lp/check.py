@@ -26,10 +26,9 @@ def proves_bound(polyhedron: Polyhedron, cost: Floats, multipliers: Floats, cost
     return bool((residual <= ROUNDING * terms + cost_error).all())
 
 
-def is_feasible(polyhedron: Polyhedron, point: Floats, typical: Floats, slack: float) -> bool:
-    """Whether `point` meets every row. `typical` is each variable's usual size, for rows whose terms are all zero."""
+def is_feasible(polyhedron: Polyhedron, point: Floats, slack: float) -> bool:
+    """Whether `point` meets every row, to `slack` times the magnitudes of that row's own terms."""
     bound = polyhedron.bound.values
     excess = polyhedron.matrix @ point - bound
     excess = np.where(polyhedron.equal, np.abs(excess), excess)
-    terms = polyhedron.matrix.absolute @ (np.abs(point) + 0.01 * typical) + np.abs(bound)
-    return bool((excess <= slack * terms).all())
+    return bool((excess <= slack * (polyhedron.matrix.absolute @ np.abs(point) + np.abs(bound))).all())

@@ -16,10 +16,9 @@ _MOST_FILL = 3
 class Form:
     """The polyhedron's own variables, its rows merged to ranges, with the typical size of each."""
 
-    def __init__(self, polyhedron: Polyhedron) -> None:
+    def __init__(self, polyhedron: Polyhedron, ignore_far: bool = False) -> None:
         self.ranges = Ranges(polyhedron)
-        ends = np.abs([self.ranges.lower, self.ranges.upper])
-        self.columns, self.rows = equilibrate(self.ranges.matrix, np.where(ends < np.inf, ends, 0).max(axis=0))
+        self.columns, self.rows = equilibrate(self.ranges.matrix, self.ranges.lower, self.ranges.upper, ignore_far)
 
     def cost(self, cost: Floats) -> Floats:
         return cost

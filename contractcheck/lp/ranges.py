@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from contractcheck.lp.program import ROUNDING, Polyhedron
+from contractcheck.lp.program import ROUNDING, Polyhedron, snap
 from contractcheck.model.arrays import Floats, Ints, Matrix
 
 
@@ -98,7 +98,10 @@ class Ranges:
         """Multipliers of the polyhedron's rows from signed ones of `matrix`. Variables' bounds take up the rest."""
         size = len(cost)
         duals = np.where(np.where(duals > 0, self._upper_row[size:], self._lower_row[size:]) >= 0, duals, 0.0)
-        signed = np.concatenate([cost - self.matrix.transposed @ duals, duals])
+        columns = self.matrix.transposed
+        # Rounding must not be charged to a far bound, which would magnify it.
+        rest = snap(cost - columns @ duals, np.abs(cost) + columns.absolute @ np.abs(duals), ROUNDING / 16)
+        signed = np.concatenate([rest, duals])
         source = np.where(signed > 0, self._upper_row, self._lower_row)
         used = (source >= 0) & (signed != 0)
         multipliers = np.zeros(len(self._factor))

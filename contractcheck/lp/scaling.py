@@ -8,14 +8,30 @@ from contractcheck.model.arrays import Floats, Matrix
 
 _SWEEPS = 40
 _NEGLIGIBLE = 1e-14
+_FAR = 24
+"""A limit this many powers of two beyond the others may stand for "no limit", and then says nothing about sizes."""
 
 
-def equilibrate(matrix: Matrix, limits: Floats) -> tuple[Floats, Floats]:
+def equilibrate(matrix: Matrix, lower: Floats, upper: Floats, ignore_far: bool) -> tuple[Floats, Floats]:
     """The typical sizes of the variables and of the rows' values: dividing by them brings the data near 1.
 
-    `limits` is the size of each variable's bounds and then each row's, 0 where it has none. The logarithms of the
-    scaled entries and limits are made small in the least-squares sense (Curtis and Reid), by alternating means.
+    `lower` and `upper` limit each variable and then each row. With `ignore_far`, outlying limits do not count.
     """
+    ends = np.abs([lower, upper])
+    near, far = np.sort(np.where(ends < np.inf, ends, 0), axis=0)
+    limits = np.where((near > 0) & (far / 2**_FAR > near), near, far)
+    sizes = _log_sizes(matrix, limits)
+    anchored = np.flatnonzero(limits)
+    excess = np.log2(limits[anchored]) - sizes[anchored]
+    if ignore_far and len(anchored) and excess.max() > excess.min() + _FAR:
+        limits[anchored[excess > np.sort(excess)[len(excess) // 4] + _FAR / 2]] = 0
+        sizes = _log_sizes(matrix, limits)
+    powers = np.exp2(np.rint(sizes).clip(-900, 900))
+    return powers[: matrix.shape[1]], powers[matrix.shape[1] :]
+
+
+def _log_sizes(matrix: Matrix, limits: Floats) -> Floats:
+    """Make the logarithms of the scaled entries and limits small in the least-squares sense (Curtis and Reid)."""
     count, size = matrix.shape
     row, col, entry = matrix.row, matrix.col, matrix.absolute.data
     row_top, col_top = np.zeros(count), np.zeros(size)
@@ -36,4 +52,4 @@ def equilibrate(matrix: Matrix, limits: Floats) -> tuple[Floats, Floats]:
         previous, columns = columns, (col_base + np.bincount(col, rows[row], size)) / col_terms
         if np.abs(columns - previous).max(initial=0) < 0.1:
             break
-    return np.exp2(np.rint(columns).clip(-900, 900)), np.exp2(np.rint(rows).clip(-900, 900))
+    return np.concatenate([columns, rows])

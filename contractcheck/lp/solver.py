@@ -23,6 +23,7 @@ _SPLIT_FROM = 800
 _MOST_BLOCKS = 16
 _LANES = 2
 _MANY = 8
+_FAR = 1e6
 _VALUE_ONLY = 1e-9
 """The feasibility asked of a point that only has to show that a bound is attained."""
 
@@ -77,7 +78,14 @@ class Solver:
 
     def find_point(self) -> Answer:
         """Any point of the polyhedron, or the multipliers that show it to be empty."""
-        return self._joined(dict(enumerate(self._idle)))
+        answer = self._joined(dict(enumerate(self._idle)))
+        if answer.point is None:
+            return answer
+        bound = np.abs(self.polyhedron.bound.values)
+        if not ((bound > 0) & (self.polyhedron.matrix.absolute @ np.abs(answer.point) > _FAR * bound)).any():
+            return answer
+        # So far out, rounding could hide that a row is missed.
+        return replace(answer, point=self.smallest(np.zeros(self.polyhedron.size), 0.0))
 
     def maximize(self, cost: Floats, cost_error: Floats | None = None) -> Answer:
         """`cost_error` bounds the rounding error that each entry of `cost` already carries."""

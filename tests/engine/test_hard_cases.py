@@ -163,3 +163,40 @@ def test_a_huge_coefficient_is_no_crash():
     row = verify(build_spec(A=0.5, initial=UNIT, guarantees=["1e120*x1 <= 2e120"]), tight=True).guarantees[0]
     assert row.verdict == "verified"
     assert row.worst_case.lower <= -1e120 <= row.worst_case.upper <= 0
+
+
+@pytest.mark.parametrize("far", [1e9, 1e20, 1e30, 1e45])
+def test_a_far_limit_changes_nothing(far):
+    limits = [f"abs(d1) <= {far}", f"abs(d2) <= {far}", "d1 + 2*d2 <= 1", "2*d1 + d2 <= 1"]
+    common = {"A": 0.5, "B": [[1, 1]], "guarantees": ["x1 <= 2"]}
+    spec = build_spec(**common, initial=ZERO, assumptions=[*limits, "d1 + d2 >= -1"])
+    worst = verify(spec, tight=True).guarantees[0].worst_case
+    assert (worst.lower, worst.upper) == pytest.approx((-2 / 3, -2 / 3), abs=1e-6)
+    with pytest.raises(SpecError, match="vacuous"):
+        verify(build_spec(**common, initial=["x1 == 0", "d1 + d2 >= 3"], assumptions=limits))
+
+
+def test_dense_equalities_keep_a_small_right_side():
+    matrix = np.kron(np.eye(2), np.eye(6) + 1)
+    bound = matrix @ np.repeat([1e6, 1e-9], 6)
+    block = {"matrices": [np.vstack([matrix, -matrix])], "bound": np.concatenate([bound, -bound])}
+    spec = build_spec(D=np.eye(12)[[6]], assumptions=[block], guarantees=["y1 <= 0.5e-9", "y1 >= 0.5e-9"])
+    assert [row.verdict for row in verify(spec).guarantees] == ["violated", "verified"]
+
+
+def test_a_level_limit_that_starts_later_than_the_rate_limit():
+    assumptions = ["abs(d1[k] - d1[k-1]) <= 0.1", "d1 >= -100", "0*d1[k-5] + d1[k] <= 1"]
+    guarantees = ["d1 - x1 <= 0.21", "x1 - d1 <= 0.19"]
+    spec = build_spec(A=0.5, B=0.5, initial=["x1 == d1"], assumptions=assumptions, guarantees=guarantees)
+    assert [row.violated_at for row in verify(spec, tight=True).guarantees] == [None, 5]
+
+
+def test_a_later_assumption_limits_the_first_sample():
+    spec = build_spec(D=1, assumptions=["d1[k] == d1[k-1]", "0*d1[k-1] + d1[k] <= 1"], guarantees=["y1 <= 1"])
+    assert verify(spec).verdict == "verified"
+
+
+def test_an_earlier_violation_that_rounding_hides_is_mentioned():
+    start = {"point": ["1.000000000005", 0, 2]}
+    result = verify(build_spec(A=np.eye(3, k=1), initial=start, guarantees=["x1 <= 1"]))
+    assert result.counterexample.time == 0 or any("earlier" in warning for warning in result.warnings)
