@@ -181,7 +181,9 @@ class Search:
         return float(self.horizon.response.constant[1]) + abs(self.lower)
 
     def _goal(self, accuracy: float) -> float:
-        return self.lower if self.lower == -math.inf else self.lower + accuracy * self.scale
+        return (
+            self.lower if self.lower == -math.inf else self.lower + max(accuracy * self.scale, 3 * self.horizon.error)
+        )
 
     def _sharpen_times(self, accuracy: float, until: float) -> bool:
         """The highest bound is the best guess at the worst case; a cut at the earliest helps the most others."""

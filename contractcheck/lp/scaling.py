@@ -18,8 +18,9 @@ def equilibrate(matrix: Matrix, lower: Floats, upper: Floats, ignore_far: bool) 
     `lower` and `upper` limit each variable and then each row. With `ignore_far`, outlying limits do not count.
     """
     ends = np.abs([lower, upper])
-    near, far = np.sort(np.where(ends < np.inf, ends, 0), axis=0)
-    limits = np.where((near > 0) & (far / 2**_FAR > near), near, far)
+    ends[ends == np.inf] = 0
+    near, far = ends.min(axis=0), ends.max(axis=0)
+    limits: Floats = np.where((near > 0) & (far / 2**_FAR > near), near, far)
     sizes = _log_sizes(matrix, limits)
     anchored = np.flatnonzero(limits)
     excess = np.log2(limits[anchored]) - sizes[anchored]
