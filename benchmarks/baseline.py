@@ -54,14 +54,15 @@ def _program(study: Formation, bound: Any, last: int, is_base: bool) -> tuple[di
         "A_eq": sparse.vstack(equal, format="csr"),
         "b_eq": np.zeros(sum(matrix.shape[0] for matrix in equal)),
         "bounds": (None, None),
-        # SciPy's HiGHS can call an unbounded program infeasible in presolve.
-        "options": {"presolve": False},
     }
     return program, sparse.csr_array(left[-1])
 
 
-def run(study: Formation, seconds: float = math.inf, first: tuple[int, ...] = ()) -> Baseline:
-    """Solve the rows `first`, then others in random order, until all are done or `seconds` have passed."""
+def run(study: Formation, seconds: float = math.inf, first: tuple[int, ...] = (), presolve: bool = False) -> Baseline:
+    """Solve the rows `first`, then others in random order, until all are done or `seconds` have passed.
+
+    Presolve is SciPy's default and several times faster, but it can call an unbounded program infeasible.
+    """
     began = time.perf_counter()
     outputs = study.guarantee[0][0][:, study.system["B"].shape[1] :]
     tau = noise_margins(outputs @ study.system["C"], study.system["A"], study.system["E"], study.radii) + 1e-12
@@ -72,7 +73,7 @@ def run(study: Formation, seconds: float = math.inf, first: tuple[int, ...] = ()
     set_up, sampled, failures = time.perf_counter() - began, 0, 0
     for row in order:
         for index, (program, left) in enumerate(programs):
-            solved = linprog(-left[[row]].toarray()[0], **program)
+            solved = linprog(-left[[row]].toarray()[0], **program, options={"presolve": presolve})
             theta[index, row] = -solved.fun - bound[row] if solved.status == 0 else np.nan
             failures += solved.status != 0
         sampled += 1

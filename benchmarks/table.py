@@ -55,7 +55,7 @@ def main(arguments: Sequence[str] = ()) -> int:
                 wrong.append(name)
             elif name in PUBLISHED:
                 largest = int(np.argmax([row["theta_step"] for row in rows]))
-                plain = baseline.run(study, given.baseline_seconds, (largest,))
+                plain = baseline.run(study, given.baseline_seconds, (largest,), presolve=True)
                 gap = _disagreement(rows, plain, study.guarantee[1])
                 notes = [f"extrapolated from {plain.sampled} rows"] * (plain.sampled < count)
                 notes += [f"{plain.failures} programs failed"] * (plain.failures > 0)
