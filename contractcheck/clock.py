@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import math
-import os
 import threading
 import time
 from collections.abc import Callable
 
+from contractcheck.threads import usable_cores
+
 
 class OutOfTime(Exception):
     """The deadline has passed, or the work was cancelled."""
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Clock:
@@ -24,7 +21,7 @@ class Clock:
         self, timeout: float = math.inf, progress: Callable[[str], None] | None = None, threads: int | None = 1
     ) -> None:
         """With `threads` None, all cores are used."""
-        self.threads = threads or _cores()
+        self.threads = threads or usable_cores()
         self._deadline = time.monotonic() + timeout
         self._progress = progress
         self._microseconds = 0

@@ -15,10 +15,10 @@ from typing import Any, NoReturn
 import click
 
 from contractcheck.batch.outcome import Batch, ExitCode, Outcome
-from contractcheck.batch.threads import single_threaded_blas
 from contractcheck.cli.output import discard, emit, publish, render, save
 from contractcheck.errors import Diagnostic, SpecError
 from contractcheck.result import Result, Verdict
+from contractcheck.threads import single_threaded_blas
 from contractcheck.version import __version__
 
 _MODULES = {

@@ -11,13 +11,13 @@ import click
 
 from contractcheck.batch.jobs import Progress, ended_by
 from contractcheck.batch.outcome import Attachment, Batch, Outcome
-from contractcheck.batch.threads import usable_cores
 from contractcheck.cli import flags
 from contractcheck.cli.attachments import Destinations, save_attachments
 from contractcheck.cli.output import finishing, publish
 from contractcheck.cli.progress import ProgressLine
 from contractcheck.errors import Diagnostic, SpecError
 from contractcheck.result import Result, Verdict
+from contractcheck.threads import usable_cores
 
 
 @click.command(short_help="Check that contract A can stand in for contract B.")

@@ -55,10 +55,12 @@ class Horizon:
 
     def extend(self, length: int, enough: float = -1.0) -> None:
         """Go on to `length`, or until the remainder is down to `enough`."""
+        if len(self) >= length or self.ended:
+            return
         parts = [(self._fixed, self._start, self._drive, self._inputs)]
         count, tracking = len(self), self.tracking
         try:
-            while count < length and not self.ended:
+            while count < length:
                 block = next(self._blocks, None)
                 if block is None:
                     self.ended = True

@@ -46,8 +46,8 @@ class InputBounds:
         paired = np.isfinite(lower) & np.isfinite(upper)
         lacking = np.flatnonzero(np.isfinite(lower) != np.isfinite(upper))[:_MOST_ONE_SIDED]
         if len(lacking):
-            sign, picked = np.where(np.isinf(upper[lacking]), 1.0, -1.0), rows.take(lacking)
-            costs = Matrix(picked.shape, picked.row, picked.col, picked.data * sign[picked.row])
+            sign = np.where(np.isinf(upper[lacking]), 1.0, -1.0)
+            costs = rows.take(lacking).scaled(sign)
             found = np.array([answer.upper for answer in Solver(polyhedron, clock).maximize_rows(costs)])
             upper[lacking[sign > 0]], lower[lacking[sign < 0]] = found[sign > 0], -found[sign < 0]
         fixed = np.flatnonzero(paired & (lower == upper))

@@ -119,9 +119,7 @@ class Maxima:
         plain = self.window.objectives(guarantees, signed[used])
         sign = np.where(used < len(combination.basis), 1.0, -1.0)
         upper, (scale, spread) = np.full(len(signed), np.inf), np.zeros((2, len(signed)))
-        upper[used], scale[used], spread[used], _ = self._solve(
-            Matrix(plain.shape, plain.row, plain.col, plain.data * sign[plain.row])
-        )
+        upper[used], scale[used], spread[used], _ = self._solve(plain.scaled(sign))
         count, size = len(self.upper), weights.absolute.data
         bound = np.bincount(weights.row, size * upper[term], count) + combination.constant
         better = combination.valid & ~self.solved & (bound < self.upper)

@@ -252,8 +252,8 @@ class Search:
                 trouble = Obstacle.DEAD_END if probe.dead_end else Obstacle.NUMERICAL
                 self._failures += 1
                 self.finished = self._failures >= _MOST_FAILURES and not horizon.tracking.separable
-            self._miss(index, upper, scale)
             if horizon.tracking.separable and 0 < upper <= 2 * hidden:
+                self._miss(index, upper, scale)
                 # Rounding in the replay hides an excess this small, so look next for one that it cannot hide.
                 later = horizon.bounds(index)[0] > 1.5 * hidden
                 self._doubt, index = self._doubt or trouble, index + int(np.append(later[1:], True).argmax())

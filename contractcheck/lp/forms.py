@@ -45,7 +45,7 @@ class Substituted(Form):
         moved = self._kept_rows @ self._origin
         ends = np.concatenate([direct.upper[kept] - moved, moved - direct.lower[kept]])
         self._sides = np.flatnonzero(np.isfinite(ends))
-        opposite = Matrix(reduced.shape, reduced.row, reduced.col, -reduced.data)
+        opposite = reduced.scaled(-np.ones(len(kept)))
         both = Matrix.stack([reduced, opposite], reduced.shape[1])
         super().__init__(Polyhedron.of(both.take(self._sides), Vector(ends[self._sides])))
 

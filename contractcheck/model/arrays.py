@@ -167,6 +167,10 @@ class Matrix:
         exact = None if self.exact is None else self.exact[pick]
         return Matrix((len(rows), self.shape[1]), row, self.col[pick], self.data[pick], exact)
 
+    def scaled(self, factors: Floats) -> Matrix:
+        """Each row times its factor, which is not zero. The exact values are dropped."""
+        return Matrix(self.shape, self.row, self.col, self.data * factors[self.row])
+
     def columns(self, start: int, stop: int) -> Matrix:
         """The columns `start` to `stop` − 1."""
         pick = (self.col >= start) & (self.col < stop)

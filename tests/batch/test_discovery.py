@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from contractcheck.batch.discovery import Found, find_specs
-from contractcheck.batch.threads import single_threaded_blas, usable_cores
+from contractcheck.threads import single_threaded_blas, usable_cores
 
 
 @pytest.fixture(autouse=True)
